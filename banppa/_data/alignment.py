@@ -1,0 +1,124 @@
+"""Moving events onto the axis of a fitted model, and reading events off such an axis."""
+
+import attrs
+import numpy as np
+
+from banppa._data.clock import SECONDS, Clock
+from banppa._data.coverage import describe_outside, outside_window
+from banppa._data.lattice import NOISE, on_lattice
+from banppa._data.records import Ids, Records
+from banppa._data.rounding import BEHIND, Rounding, names_months
+from banppa._data.spans import Spans
+from banppa._data.table import Domain, Table, ragged_take
+from banppa._data.timeline import OPEN, Timeline, Window
+from banppa._data.values import Times
+from banppa._errors import DataError
+from banppa._types import Array
+
+
+def aligned(timeline: Timeline, ids: Ids, clock: Clock, domain: Domain) -> Table:
+    """The events on the axis of a model that was fitted with this clock and domain."""
+    own, records = timeline.clock, timeline.records
+    numeric = clock.unfolded(records.times)
+
+    def moved(positions: Array | Window) -> Array:
+        result = np.array(positions, dtype=np.float64)
+        if _axis(own) != _axis(clock) and records.times.kind == own.kind:
+            finite = np.isfinite(result)
+            result[finite] = clock.unfolded(own.instants(result[finite]))
+        return result
+
+    if records.times.kind == "number" and own.kind == "number" and clock.kind != "number" and not clock.period:
+        raise DataError(f"The model was fitted to {clock.kind}s, but these times are numbers. Use the same type.")
+    watched = timeline.watched
+    watched = watched and attrs.evolve(watched, starts=moved(watched.starts), ends=moved(watched.ends))
+    stated, window = moved(timeline.stated), moved(timeline.window)
+    rounding = _rounding(timeline, numeric, clock, domain)
+    if clock.period:
+        span = np.array(clock.span or window)
+        reach = rounding.tick + 1e-9 * (span[1] - span[0])
+        if span[0] - reach <= window[0] and window[1] <= span[1] + reach and (own.span or not own.period):
+            window = np.where(np.isfinite(stated), stated, [min(span[0], window[0]), max(span[1], window[1])])
+        elif watched is None and not np.isfinite(stated).all():
+            clock = attrs.evolve(clock, span=None)  # nothing is known of the watch, so it is taken as even
+            window = np.array(OPEN)
+        ends = (float(window[0]), float(window[1]))
+        return Timeline(clock, records, ends, OPEN, rounding, watched, None, timeline.folded_exposure).table()
+
+    if np.isfinite(stated).any():
+        watched = Spans.each(len(ids), *stated).intersect(watched)
+    result = Timeline(clock, records, (domain.start, domain.end), OPEN, rounding, watched)
+    slack = NOISE * rounding.tick + 1e-7 * domain.length + 4 * np.spacing(max(abs(domain.start), abs(domain.end)))
+    outside = outside_window(result, result.window, slack)[0]
+    if records.ends is None and rounding.tick and not np.isfinite(stated).all():
+        # A time that only touches an end of the fitted window names a cell beyond it, unless window= says otherwise.
+        lows, highs = result.cells()
+        beyond = (lows >= domain.end - slack) | (highs <= domain.start + slack)
+        outside = np.union1d(outside, np.flatnonzero(beyond))
+    if records.ends is not None and records.counts is not None:
+        cut = (numeric < domain.start - slack) | (clock.unfolded(records.ends) > domain.end + slack)
+        outside = np.flatnonzero(cut)
+    place = f"the fitted window [{result.show(domain.start)}, {result.show(domain.end)}]"
+    found = describe_outside(result, ids, outside, place)
+    if found:
+        raise DataError(f'{found} Fit with a wider window, or build these events with that one and outside="drop".')
+    return result.table()
+
+
+def _axis(clock: Clock) -> tuple[object, ...]:
+    return clock.kind, clock.unit, clock.origin, clock.timezone, clock.wall, clock.cycle == "year"
+
+
+def _rounding(timeline: Timeline, numeric: Array, clock: Clock, domain: Domain) -> Rounding:
+    """The events' own rounding, or the model's where they agree with it but are too few to show it."""
+    own, units = timeline.rounding, (timeline.clock.unit, clock.unit)
+    tick = own.tick * (SECONDS[units[0]] / SECONDS[units[1]] if all(units) else 1)
+    if timeline.records.ends is not None:
+        return own
+    unknown = not own.tick and not own.stated
+    if (
+        clock.months
+        and (unknown or (own.months and not own.stated))
+        and names_months(timeline.records.times, clock.months)
+    ):
+        return _fitted_rounding(clock, domain)
+    if domain.tick and not own.side_stated and (unknown or abs(tick / domain.tick - 1) < 1e-3):
+        fitted = _fitted_rounding(clock, domain)
+        if fitted.anchor is not None and on_lattice(numeric, fitted.tick, fitted.anchor):
+            return fitted
+    if _axis(timeline.clock) == _axis(clock):
+        return own
+    return attrs.evolve(own, tick=tick).anchored(numeric, domain.start)
+
+
+def _fitted_rounding(clock: Clock, domain: Domain) -> Rounding:
+    if clock.months:
+        return Rounding(clock.months * SECONDS["year"] / 12 / SECONDS[clock.unit], "down", months=clock.months)
+    return Rounding(domain.tick, clock.rounding, domain.tick_edge + BEHIND[clock.rounding] * domain.tick)
+
+
+def timeline_of(table: Table, clock: Clock) -> Timeline:
+    """The timeline that has this table as its numeric form."""
+    domain, exposure = table.domain, table.exposure
+    clock = attrs.evolve(clock, span=None, months=0)
+    window, rounding = (domain.start, domain.end), Rounding(stated=True)
+
+    def given(numeric: Array) -> Times:
+        return Times(numeric) if domain.periodic else clock.instants(numeric)
+
+    if table.starts is not None and table.ends is not None:
+        records = Records(table.offsets, given(table.starts), given(table.ends), table.counts)
+    elif domain.tick:
+        rounding = _fitted_rounding(clock, domain)
+        cells = np.floor((table.times - domain.tick_edge) / domain.tick) + BEHIND[clock.rounding]
+        records = Records(table.offsets, given(domain.tick_edge + cells * domain.tick), None, table.counts)
+    else:
+        records = Records(table.offsets, given(table.times), None, table.counts)
+    if domain.periodic:
+        return Timeline(clock, records, window, OPEN, rounding, folded_exposure=exposure)
+    watched = None
+    if exposure is not None:
+        offsets, at = ragged_take(exposure.offsets, exposure.pattern)
+        owners = np.repeat(np.arange(table.n_sequences), np.diff(offsets))
+        watched = Spans.merged(table.n_sequences, owners, exposure.starts[at], exposure.ends[at])
+    return Timeline(clock, records, window, window, rounding, watched)

@@ -1,0 +1,69 @@
+"""Events as the user gave them, grouped by sequence."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from banppa._data.table import ragged_take
+from banppa._data.values import Times
+from banppa._types import Array
+
+Ids = tuple[Hashable, ...]
+
+
+@attrs.frozen(eq=False)
+class Records:
+    """N rows of D sequences. With ``ends`` a row is an interval, and with ``counts`` it holds 0 or more."""
+
+    offsets: Array  # (D + 1,)
+    times: Times
+    ends: Times | None = None
+    counts: Array | None = None
+
+    @property
+    def n_sequences(self) -> int:
+        return len(self.offsets) - 1
+
+    def owners(self) -> Array:
+        return np.repeat(np.arange(self.n_sequences), np.diff(self.offsets))
+
+    def owner(self, at: int) -> int:
+        return int(np.searchsorted(self.offsets, at, side="right")) - 1
+
+    def pick(self, offsets: Array, at: Any) -> "Records":
+        counts = None if self.counts is None else self.counts[at]
+        return Records(offsets, self.times.take(at), self.ends and self.ends.take(at), counts)
+
+    def keep(self, mask: Array) -> "Records":
+        """The rows where ``mask`` is true. Every sequence stays."""
+        at = np.flatnonzero(mask)
+        return self.pick(np.searchsorted(at, self.offsets), at)
+
+    def take(self, rows: Array) -> "Records":
+        return self.pick(*ragged_take(self.offsets, rows))
+
+    def sorted(self) -> "Records":
+        order = order_within(self.offsets, self.times.values)
+        return self if order is None else self.pick(self.offsets, order)
+
+
+def order_within(offsets: Array, values: Array) -> Array | None:
+    """The permutation that sorts each sequence, or None if they are sorted already."""
+    falls = np.zeros(len(values) + 1, bool)
+    np.less(values[1:], values[:-1], out=falls[1:-1])
+    falls[offsets] = False
+    if not falls.any():
+        return None
+    order, lengths = np.arange(len(values)), np.diff(offsets)
+    by_length = np.argsort(lengths)
+    for rows in np.split(by_length, np.flatnonzero(np.diff(lengths[by_length])) + 1):
+        firsts = offsets[rows, None]  # sequences of one length sort together, as the rows of a matrix
+        at = firsts + np.arange(lengths[rows[0]])
+        order[at] = firsts + np.argsort(values[at], axis=1)
+    return order
+
+
+def count_of(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

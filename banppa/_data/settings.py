@@ -1,0 +1,65 @@
+"""The options that every way of building events shares."""
+
+import os
+import sys
+import warnings
+from typing import Any
+
+import attrs
+
+from banppa._data.values import Spelling
+from banppa._errors import BanppaWarning, DataError
+
+CHOICES = {
+    "rounding": (None, "down", "nearest", "up"),
+    "outside": ("error", "drop"),
+    "missing": ("error", "drop"),
+    "absent": (None, "zero", "unobserved"),
+}
+PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Settings:
+    """See :meth:`Events.from_frame` for what each means."""
+
+    window: Any = None
+    observed: Any = None
+    entry: Any = None
+    exit: Any = None
+    origin: Any = None
+    period: Any = None
+    resolution: Any = None
+    rounding: str | None = None
+    unit: str | None = None
+    timezone: Any = None
+    outside: str = "error"
+    missing: str = "error"
+    absent: str | None = None
+    spelling: Spelling = attrs.Factory(Spelling)
+
+    @classmethod
+    def among(cls, arguments: dict[str, Any]) -> "Settings":
+        """The settings among a constructor's arguments."""
+        own, spelling = ({k: v for k, v in arguments.items() if k in attrs.fields_dict(c)} for c in (cls, Spelling))
+        return cls(**own, spelling=Spelling(**spelling))
+
+    def __attrs_post_init__(self) -> None:
+        for option, choices in CHOICES.items():
+            if getattr(self, option) not in choices:
+                names = " or ".join(repr(choice) for choice in choices if choice)
+                raise DataError(f"{option}={getattr(self, option)!r} is not known. Use {names}.")
+        window = self.window
+        if window is not None and (isinstance(window, str) or not hasattr(window, "__len__") or len(window) != 2):
+            raise DataError(
+                "window= must be one pair (start, end) for all sequences. "
+                "To give each sequence its own intervals, use observed=."
+            )
+
+
+def warn(message: str, category: type[Warning] = BanppaWarning) -> None:
+    """Warn, pointing at the nearest caller outside the package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

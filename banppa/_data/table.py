@@ -1,0 +1,95 @@
+"""The purely numeric form of a set of sequences: all that the engine reads."""
+
+import attrs
+import numpy as np
+
+from banppa._types import Array
+
+
+def ragged_take(offsets: Array, rows: Array) -> tuple[Array, Array]:
+    """Offsets of the chosen rows of a ragged array, and the positions of their entries."""
+    lengths = offsets[rows + 1] - offsets[rows]
+    taken = np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)
+    return taken, np.repeat(offsets[rows] - taken[:-1], lengths) + np.arange(taken[-1])
+
+
+@attrs.frozen
+class Domain:
+    """The stretch of numeric time that shapes live on."""
+
+    start: float
+    end: float
+    periodic: bool = False  # the two ends are the same moment
+    tick: float = 0.0  # width of the regular cells that times were rounded to; 0 when they are exact
+    tick_edge: float = 0.0  # any boundary between two such cells
+
+    @property
+    def length(self) -> float:
+        return self.end - self.start
+
+
+@attrs.frozen(eq=False)
+class Exposure:
+    """When each sequence was watched: sequence d's rate is multiplied by a step function of time.
+
+    The step function is the sum of the weighted intervals of pattern ``pattern[d]``. Sequences share patterns.
+    A sequence watched over the whole window has a step function of mean 1.
+    """
+
+    pattern: Array  # (D,) int64
+    offsets: Array  # (P + 1,) int64, into the three arrays below
+    starts: Array
+    ends: Array
+    weights: Array  # 1, except where folding onto a period stacks cycles
+
+    def of_patterns(self, patterns: Array) -> "Exposure":
+        """The exposure of new sequences, each with its own copy of one of these patterns."""
+        offsets, at = ragged_take(self.offsets, patterns)
+        return Exposure(np.arange(len(patterns)), offsets, self.starts[at], self.ends[at], self.weights[at])
+
+
+@attrs.frozen(eq=False)
+class Table:
+    """N records of D sequences, sorted by sequence and then by time.
+
+    A record is an event at ``times[n]``. With ``domain.tick`` set, that time lies strictly inside the cell
+    the event fell in. With ``starts`` and ``ends`` it is known only to lie in that interval, and ``times`` is
+    the midpoint; on a periodic domain an interval may run past ``domain.end``, and wraps. With ``counts``
+    too, the record stands for that many events (at least one).
+    """
+
+    domain: Domain
+    offsets: Array  # (D + 1,) int64
+    times: Array  # (N,) float64
+    starts: Array | None = None
+    ends: Array | None = None
+    counts: Array | None = None  # int64
+    exposure: Exposure | None = None  # None: every sequence was watched throughout
+
+    @property
+    def n_sequences(self) -> int:
+        return len(self.offsets) - 1
+
+    def totals(self) -> Array:
+        """(D,) events in each sequence."""
+        if self.counts is None:
+            return np.diff(self.offsets)
+        return np.diff(np.concatenate([[0], np.cumsum(self.counts)])[self.offsets])
+
+    def owners(self) -> Array:
+        """(N,) the sequence of each record."""
+        return np.repeat(np.arange(self.n_sequences), np.diff(self.offsets))
+
+    def take(self, rows: Array) -> "Table":
+        """The chosen sequences, in the order given."""
+        return self._part(rows, *ragged_take(self.offsets, rows))
+
+    def between(self, first: int, last: int) -> "Table":
+        """Sequences ``first`` to ``last - 1``, sharing this table's memory."""
+        offsets = self.offsets[first : last + 1]
+        return self._part(slice(first, last), offsets - offsets[0], slice(offsets[0], offsets[-1]))
+
+    def _part(self, rows: Array | slice, offsets: Array, at: Array | slice) -> "Table":
+        starts, ends, counts = (None if x is None else x[at] for x in (self.starts, self.ends, self.counts))
+        exposure = self.exposure and attrs.evolve(self.exposure, pattern=self.exposure.pattern[rows])
+        return Table(self.domain, offsets, self.times[at], starts, ends, counts, exposure)

@@ -1,0 +1,163 @@
+"""Events on an axis that is not yet folded, from which the engine's table is derived."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from banppa._data.clock import LEAP_DAY, Clock, fold, is_leap
+from banppa._data.records import Records, order_within
+from banppa._data.rounding import Rounding
+from banppa._data.spans import Spans, exposure_of
+from banppa._data.table import Domain, Exposure, Table
+from banppa._data.values import as_times
+from banppa._errors import DataError
+from banppa._types import Array
+
+Window = tuple[float, float]
+OPEN: Window = (-np.inf, np.inf)
+
+
+@attrs.frozen(eq=False)
+class Origins:
+    """Where each sequence's time begins, on the clock of the times as they were given."""
+
+    clock: Clock
+    numeric: Array  # (D,)
+
+    def ages(self, values: Any, owners: Array) -> Array:
+        return self.clock.unfolded(values) - self.numeric[owners]
+
+
+@attrs.frozen(eq=False)
+class Timeline:
+    """Sorted records and all that is known of how they were observed. Numbers are on the clock's axis."""
+
+    clock: Clock
+    records: Records
+    window: Window
+    stated: Window = OPEN  # the ends of the window that the user gave
+    rounding: Rounding = attrs.Factory(Rounding)
+    watched: Spans | None = None
+    origins: Origins | None = None
+    folded_exposure: Exposure | None = None  # for simulated cycles, whose clock has no span
+
+    def cells(self) -> tuple[Array, Array]:
+        """The start and the end of the stretch of time that each record stands for."""
+        numeric = self.clock.unfolded(self.records.times)
+        if self.records.ends is not None:
+            return numeric, self.clock.unfolded(self.records.ends)
+        return self.rounding.cells(numeric, self.clock)
+
+    def show(self, numeric: float) -> str:
+        """A position on the axis, as the user would write it."""
+        if not np.isfinite(numeric):
+            return "open"
+        time = self.clock.instants(np.array([numeric])).item(0)
+        return f"{time:.12g}" if isinstance(time, float) else str(time)
+
+    def take(self, rows: Array) -> "Timeline":
+        origins, exposure = self.origins, self.folded_exposure
+        return attrs.evolve(
+            self,
+            records=self.records.take(rows),
+            watched=self.watched and self.watched.take(rows),
+            origins=origins and Origins(origins.clock, origins.numeric[rows]),
+            folded_exposure=exposure and attrs.evolve(exposure, pattern=exposure.pattern[rows]),
+        )
+
+    def before(self, limits: Any) -> "Timeline":
+        """Only what was known at these times, one for all sequences or one for each."""
+        if self.clock.period and self.clock.span is None:
+            raise DataError("These events were simulated on a cycle, where nothing comes before anything else.")
+        rows, times = np.arange(self.records.n_sequences), as_times(limits)
+        aged = self.origins and times.kind == "datetime"
+        cuts = self.origins.ages(times, rows) if self.origins and aged else self.clock.unfolded(times)
+        if np.isnan(cuts).any():
+            raise DataError("A time given to before() is missing. Give one for every sequence.")
+        cuts, finite = np.broadcast_to(cuts, len(rows)).copy(), np.broadcast_to(np.isfinite(cuts), len(rows))
+        cuts[finite] = self.rounding.floor(cuts[finite], self.clock)
+        owners, (starts, ends) = self.records.owners(), self.cells()
+        slack = 1e-6 * (ends - starts)
+        late = (ends - slack > cuts[owners]) | (starts >= cuts[owners])
+        np.minimum.at(cuts, owners[late], starts[late])  # a cell that the cut runs through goes whole
+        watched = Spans.each(len(rows), -np.inf, cuts).intersect(self.watched)
+        keep = ~late & (starts < cuts[owners])
+        return attrs.evolve(self, records=self.records.keep(keep), watched=watched)
+
+    def table(self) -> Table:
+        """The numeric form: records placed in their cells, and folded if time is periodic."""
+        counts, period, tick = self.records.counts, self.clock.period, self.rounding.tick
+        if counts is not None and not counts.all():
+            return attrs.evolve(self, records=self.records.keep(counts > 0)).table()
+        domain = Domain(0.0, period, True) if period else Domain(*self.window)
+        offsets, exposure = self.records.offsets, self._exposure(domain)
+        if not tick and self.records.ends is None:
+            times = self.clock.unfolded(self.records.times)
+            if not period and len(times) and (times.min() < domain.start or times.max() > domain.end):
+                times = np.clip(times, domain.start, domain.end)  # by floating-point error only
+            table = Table(domain, offsets, fold(times, period) if period else times, None, None, counts, exposure)
+            return _sorted(table) if period or self.clock.wall else table
+        starts, ends = self.clipped_cells()
+        edge = self.rounding.edge if counts is None and self.records.ends is None else None
+        if edge is not None and (not period or (_whole(period / tick) and _whole(edge / tick))):
+            domain = attrs.evolve(domain, tick=tick, tick_edge=0.0 if period else edge)
+            times = np.add(starts, ends, out=starts)
+            times /= 2
+            return _sorted(Table(domain, offsets, fold(times, period) if period else times, exposure=exposure))
+        if period:
+            shifts = period * np.floor(starts / period + 1e-9)
+            starts, ends = np.maximum(starts - shifts, 0.0), ends - shifts
+        return _sorted(Table(domain, offsets, (starts + ends) / 2, starts, ends, counts, exposure))
+
+    def clipped_cells(self) -> tuple[Array, Array]:
+        """Cells cut to the window. One that only touches it gives way to its neighbour inside."""
+        (starts, ends), (start, end) = self.cells(), self.window
+        if self.clock.period and self.records.ends is not None:
+            return starts, ends
+        at = np.flatnonzero((starts < start) | (ends > end))
+        if len(at):
+            if self.records.ends is not None:
+                starts, ends = starts.copy(), ends.copy()
+            widths = ends[at] - starts[at]
+            shifts = widths * ((ends[at] <= start + 1e-6 * widths) * 1.0 - (starts[at] >= end - 1e-6 * widths))
+            starts[at], ends[at] = (
+                np.clip(starts[at] + shifts, start, end),
+                np.clip(ends[at] + shifts, start, end),
+            )
+        return starts, ends
+
+    def _exposure(self, domain: Domain) -> Exposure | None:
+        if not domain.periodic:
+            return None if self.watched is None else exposure_of(self.watched.clip(*self.window), domain)
+        if self.clock.span is None:
+            return self.folded_exposure
+        unit = self._calendar(self.clock.span)
+        cycles = float((unit.ends - unit.starts).sum()) / domain.length
+        full, everyone = self._calendar(self.window), np.zeros(self.records.n_sequences, np.int64)
+        if self.watched is not None:
+            return exposure_of(full.take(everyone).intersect(self.watched), domain, cycles)
+        exposure = exposure_of(full, domain, cycles)
+        return exposure and attrs.evolve(exposure, pattern=everyone)
+
+    def _calendar(self, window: Window) -> Spans:
+        """The window, less the 29 February of years that have none."""
+        if self.clock.cycle != "year" or not self.clock.period:
+            return Spans.each(1, *window)
+        years = np.arange(window[0] // self.clock.period, window[1] // self.clock.period + 1)
+        day = self.clock.period / 366
+        gaps = (366 * years[~is_leap(years)] + LEAP_DAY) * day
+        spans = Spans(1, np.zeros(len(gaps) + 1, np.int64), np.r_[-np.inf, gaps + day], np.r_[gaps, np.inf])
+        return spans.clip(*window)
+
+
+def _whole(ticks: float) -> bool:
+    return abs(ticks - round(ticks)) < 1e-4
+
+
+def _sorted(table: Table) -> Table:
+    order = order_within(table.offsets, table.times)
+    if order is None:
+        return table
+    starts, ends, counts = (None if x is None else x[order] for x in (table.starts, table.ends, table.counts))
+    return attrs.evolve(table, times=table.times[order], starts=starts, ends=ends, counts=counts)
