@@ -1,0 +1,48 @@
+"""The hooks through which components register. A hook only registers; behaviour lives on the classes."""
+
+from typing import TYPE_CHECKING
+
+import pluggy
+
+if TYPE_CHECKING:
+    from banppa.constraints import Constraint
+    from banppa.likelihoods import Likelihood
+    from banppa.optimizers import Optimizer
+    from banppa.priors import Allocation, Kernel
+
+__all__ = ["hookimpl"]
+
+hookimpl = pluggy.HookimplMarker("banppa")
+"""Marks a plugin's function as one of these hooks."""
+
+_hookspec = pluggy.HookspecMarker("banppa")
+
+
+@_hookspec
+def banppa_kernels() -> "dict[str, type[Kernel]]":
+    """Kernel classes, by the names that ``kernel=`` accepts."""
+    raise NotImplementedError
+
+
+@_hookspec
+def banppa_allocations() -> "dict[str, type[Allocation]]":
+    """Allocation classes, by the names that ``allocation=`` accepts."""
+    raise NotImplementedError
+
+
+@_hookspec
+def banppa_constraints() -> "dict[str, type[Constraint]]":
+    """Constraint classes, by the names that ``constraint=`` accepts."""
+    raise NotImplementedError
+
+
+@_hookspec
+def banppa_optimizers() -> "dict[str, type[Optimizer]]":
+    """Optimizer classes, by the names that ``optimizer=`` accepts."""
+    raise NotImplementedError
+
+
+@_hookspec
+def banppa_likelihoods() -> "dict[str, type[Likelihood]]":
+    """Likelihood classes, by the names that ``likelihood=`` accepts."""
+    raise NotImplementedError
