@@ -1,0 +1,85 @@
+"""The engine's shards as Dask futures.
+
+Every step is a pure function of the step before, and random numbers come from counters. So when a worker dies,
+Dask recomputes its shards from their history, and they come back exactly as they were.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import attrs
+
+from banppa._engine.shards import Shard
+
+R = TypeVar("R")
+
+
+@attrs.frozen
+class _Parcel:
+    """Hides arguments from Dask, which would otherwise search them for tasks and rebuild their containers."""
+
+    contents: tuple[Any, ...]
+
+
+def _unpack(parcel: _Parcel) -> _Parcel:
+    return parcel
+
+
+def _array_bytes(value: Any) -> int:
+    if attrs.has(type(value)):
+        return sum(map(_array_bytes, attrs.astuple(value, recurse=False)))
+    return getattr(value, "nbytes", 0)
+
+
+@attrs.frozen(eq=False)
+class Held:
+    """A part on a worker, with the result that came with it. Its size tells Dask to move tasks, not parts."""
+
+    part: Any
+    result: Any
+
+    def __sizeof__(self) -> int:
+        # A few versions of a shard are alive at once and share most arrays, so each owns up to its share alone.
+        return _array_bytes(self.part) // (3 if isinstance(self.part, Shard) else 1)
+
+
+def _update(held: Held, parcel: _Parcel) -> Held:
+    return Held(*_collect(held, parcel))
+
+
+def _collect(held: Held, parcel: _Parcel) -> Any:
+    function, *args = parcel.contents
+    return function(held.part, *args)
+
+
+def _result(held: Held) -> Any:
+    return held.result
+
+
+def results_of(client: Any, held: list[Any]) -> list[Any]:
+    return client.gather(client.map(_result, held, pure=False))
+
+
+@attrs.frozen(eq=False)
+class RemoteShards:
+    client: Any
+    held: tuple[Any, ...]  # futures of Held
+
+    def _shared(self, *contents: Any) -> list[Any]:
+        """One copy of the arguments for all shards. It is a task, not scattered data, so it can be made again."""
+        return [self.client.submit(_unpack, _Parcel(contents), pure=False)] * len(self.held)
+
+    def _updated(self, parcels: list[Any]) -> tuple["RemoteShards", list[Any]]:
+        held = self.client.map(_update, self.held, parcels, pure=False)
+        return RemoteShards(self.client, tuple(held)), results_of(self.client, held)
+
+    def update(self, function: Callable[..., tuple[Any, R]], *args: Any) -> tuple["RemoteShards", list[R]]:
+        return self._updated(self._shared(function, *args))
+
+    def update_each(
+        self, function: Callable[..., tuple[Any, R]], items: Sequence[Any]
+    ) -> tuple["RemoteShards", list[R]]:
+        return self._updated([self.client.submit(_unpack, _Parcel((function, item)), pure=False) for item in items])
+
+    def collect(self, function: Callable[..., R], *args: Any) -> list[R]:
+        return self.client.gather(self.client.map(_collect, self.held, self._shared(function, *args), pure=False))

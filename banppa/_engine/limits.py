@@ -1,0 +1,48 @@
+"""Refusing, before any work, a fit that cannot fit in memory."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from banppa._engine.resolution import MOST_INDUCING
+from banppa._engine.sweeps import nodes_for
+from banppa._errors import ConfigurationError
+
+if TYPE_CHECKING:
+    from banppa._model import Model
+
+
+def machine_bytes() -> int:
+    """The machine's memory, or the container's limit if that is lower."""
+    import psutil
+
+    limits = [psutil.virtual_memory().total]
+    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        try:
+            limits.append(int(Path(path).read_text()))
+        except (OSError, ValueError):  # no such controller, or the word "max"
+            continue
+    return min(limits)
+
+
+def require_memory(model: "Model", n_sequences: int, n_records: int) -> None:
+    """``n_records`` counts those that this process holds. A search is charged for its cap on components."""
+    size, n_inducing = model.n_components, model.n_inducing or MOST_INDUCING
+    n_nodes = n_records + 16 * n_inducing if model.n_nodes == "exact" else nodes_for(model, n_inducing)
+    needs = {
+        f"{size:,} components of {n_inducing:,} inducing points on {n_nodes:,} nodes": (
+            8 * size * (n_nodes * (4 * n_inducing + 30) + 12 * n_inducing**2),
+            "Lower n_components, n_inducing or n_nodes.",
+        ),
+        f"{size:,} components for each of {n_sequences:,} sequences": (
+            8 * n_sequences * size * 6,
+            "Lower n_components, or fit a sample of the sequences and transform the rest.",
+        ),
+        f"{n_records:,} events": (40 * n_records, "Fit on a cluster with banppa.dask.fit, or fit a sample."),
+    }
+    needed, available = sum(n_bytes for n_bytes, _ in needs.values()), machine_bytes()
+    if needed > available:
+        cause = max(needs, key=lambda name: needs[name][0])
+        raise ConfigurationError(
+            f"This fit needs about {needed / 1e9:,.0f} GB of memory, mostly for {cause}, and the machine has "
+            f"{available / 1e9:,.0f} GB. {needs[cause][1]}"
+        )

@@ -1,0 +1,118 @@
+"""The course of a fit: start, search, converge, and read off the result."""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from banppa._data.table import Domain, Table
+from banppa._engine import ascent, resolution
+from banppa._engine.ascent import Ascent
+from banppa._engine.sample import sample_for_search
+from banppa._engine.shards import Shard, Shards, place
+from banppa._engine.start import start
+from banppa._engine.sweeps import Engine, State
+from banppa._errors import DataError
+from banppa._types import Array
+from banppa.steps._local import Broadcast, LocalStep, even_start
+from banppa.steps._mean_field import measure
+
+
+@attrs.frozen(eq=False)
+class Outcome:
+    state: State
+    params: Array
+    totals: Array
+    terms: dict[str, float]
+    converged: bool
+    warnings: tuple[str, ...]
+
+
+def _census(records: Table) -> tuple[Domain, Array, Array]:
+    watched, exposure = np.ones(records.n_sequences), records.exposure
+    if exposure is not None:
+        running = np.concatenate([[0], ((exposure.ends - exposure.starts) * exposure.weights).cumsum()])
+        watched = np.diff(running[exposure.offsets])[exposure.pattern] / records.domain.length
+    return records.domain, records.totals(), watched
+
+
+def census(shards: Shards) -> tuple[Domain, Array, Array]:
+    """The domain, and each sequence's events and the share of the window that it was watched for."""
+    domains, totals, watched = zip(*shards.collect(_census), strict=True)
+    return domains[0], np.concatenate(totals), np.concatenate(watched)
+
+
+def _move_to(engine: Engine, state: State, shards: Shards) -> State:
+    """The same shapes, on other sequences."""
+    shards = shards.update(place, engine.likelihood, state.grid)[0]
+    shards = shards.update(even_start, state.sizes / state.sizes.sum())[0]
+    return attrs.evolve(state, shards=shards, round=state.round + 1)
+
+
+def begin(engine: Engine, shards: Shards) -> Ascent:
+    """Everything before the last ascent: the start, and the search if there is one."""
+    search, (domain, totals, watched) = engine.model.search, census(shards)
+    if not totals.any():
+        raise DataError("There are no events to fit. Check the window, and any filter that made these sequences.")
+    sample = sample_for_search(shards, totals, engine.seed) if search else None
+    timeline = resolution.choose_timeline(engine, sample or shards, domain)
+    engine.monitor.stage = "search" if search else "fit"
+    state = engine.monitor.kept = start(engine, sample or shards, timeline, totals, watched)
+    if search:
+        state = search._run(engine, state)
+        if sample:
+            state = search._confirm(engine, _move_to(engine, ascent.settled(engine, state), shards))
+    return Ascent(state)
+
+
+def finish(engine: Engine, shards: Shards, now: Ascent, on_step: Callable[[Ascent], None]) -> Outcome:
+    """Converge from a point that :func:`begin` or ``on_step`` gave."""
+    model, monitor = engine.model, engine.monitor
+    monitor.stage = "fit"
+    while True:
+        for now in ascent.steps(engine, now):  # noqa: B020  (the last point is the one to go on from)
+            monitor.kept = now.state
+            on_step(now)
+        if not (now.converged and (finer := resolution.sharpen(engine, now.state))):
+            break
+        now = Ascent(finer, now.n_sweeps)
+    state = model.search._tidy(engine, now.state) if model.search else now.state
+    if not now.converged:
+        monitor.warnings.append(f"The fit did not converge in {model.max_sweeps} sweeps. Raise max_sweeps.")
+    if _is_full(engine, state):
+        monitor.warnings.append(
+            f"Every component is in use ({model.n_components} of {model.n_components}), so the data may hold more "
+            "shapes. Raise n_components."
+        )
+    return _outcome(engine, state, shards, now.converged)
+
+
+def _is_full(engine: Engine, state: State) -> bool:
+    """Whether the cap binds. An allocation with no prior is told its count, and is expected to use it all."""
+    if state.n_components < engine.model.n_components:
+        return False
+    if engine.model.search:
+        return True
+    has_prior = bool(state.allocation.prior_terms(state.allocation.posterior(state.sizes[None], state.volumes[None])))
+    return has_prior and state.sizes.min() >= 0.01 * state.sizes.sum()
+
+
+def salvage(engine: Engine, shards: Shards) -> Outcome:
+    """The outcome of a fit that was stopped early."""
+    engine.monitor.warnings.append("The fit was interrupted before it converged.")
+    return _outcome(engine, _move_to(engine, engine.monitor.kept, shards), shards, converged=False)
+
+
+def _settle(shard: Shard, local: LocalStep, given: Broadcast, n_passes: int) -> tuple[Shard, tuple]:
+    shard = local._settle(shard, given, n_passes)[0]
+    return shard, (shard.params, measure(shard, given))
+
+
+def _outcome(engine: Engine, state: State, shards: Shards, converged: bool) -> Outcome:
+    totals = census(shards)[1]
+    n_passes = int(np.clip(4e7 / totals.sum(), 4, 200))
+    settled, results = state.shards.update(_settle, engine.model.local, engine.broadcast(state), n_passes)
+    params, parts = zip(*results, strict=True)
+    terms = {name: sum(part[name] for part in parts) for name in parts[0]} | state.global_terms()
+    state = attrs.evolve(state, shards=settled)
+    return Outcome(state, np.concatenate(params), totals, terms, converged, tuple(engine.monitor.warnings))

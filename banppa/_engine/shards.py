@@ -1,0 +1,108 @@
+"""Groups of sequences that are swept independently. Only sums leave them, which is the seam for threads and Dask."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Any, Protocol, TypeVar
+
+import attrs
+import numpy as np
+
+from banppa._data.table import Table
+from banppa._threads import each
+from banppa._types import Array
+from banppa.likelihoods import Grid, Likelihood, NodeCounts
+from banppa.likelihoods._spans import Spans
+
+R = TypeVar("R")
+
+
+@attrs.frozen(eq=False)
+class Shard:
+    """Some sequences, counted on the current grid, with their part of the posterior. Never changed in place."""
+
+    records: Table
+    keys: Array  # (D,) uint64, each sequence's random stream
+    counts: NodeCounts
+    widths: Array  # (G,) the grid's quadrature weights
+    watched: Spans | None  # (patterns, G); None when every sequence was watched throughout
+    pattern: Array  # (D,) each sequence's row of ``watched``
+    credited: Array = attrs.field(factory=lambda: np.zeros((0, 0)))  # (D, K) events credited to each component
+    params: Array | None = None  # (D, P) the allocation's posterior; None means: derive it from ``credited``
+    labels: Array | None = None  # the sampler's component for each event; None likewise
+
+    def exposure(self, squares: Array) -> Array:
+        """(D, K) integrals of the (K, G) functions over the time that each sequence was watched."""
+        if self.watched is None:
+            return np.tile(squares @ self.widths, (len(self.keys), 1))
+        return self.watched.integrate(squares)[self.pattern]
+
+    def load(self, weights: Array) -> Array:
+        """(K, G) the transpose of :meth:`exposure`: the (D, K) weights, summed over who watched each node."""
+        if self.watched is None:
+            return np.outer(np.ones(len(weights)) @ weights, self.widths)
+        n_patterns = self.watched.matrix.shape[0]
+        return self.watched.spread(np.column_stack([np.bincount(self.pattern, w, n_patterns) for w in weights.T]))
+
+    def restarted(self, credited: Array) -> "Shard":
+        return attrs.evolve(self, credited=credited, params=None, labels=None)
+
+
+def records_of(part: Table | Shard) -> Table:
+    return part.records if isinstance(part, Shard) else part
+
+
+def place(part: Table | Shard, likelihood: Likelihood, grid: Grid) -> tuple[Shard, None]:
+    """Count records on a grid. A shard that moves to a new grid keeps what its events were credited to."""
+    from banppa._loops.placement import fingerprints
+
+    records = records_of(part)
+    domain, exposure = records.domain, records.exposure
+    keys = fingerprints(np.array(records.offsets, np.int64), np.array(records.times), domain.start, domain.length)
+    watched, pattern = None, np.zeros(0, np.int64)
+    if exposure is not None:
+        used, pattern = np.unique(exposure.pattern, return_inverse=True)
+        own = exposure.of_patterns(used)
+        rows = np.repeat(np.arange(len(used)), np.diff(own.offsets))
+        watched = grid._spans(rows, own.starts, own.ends, own.weights, len(used))
+    shard = Shard(records, keys, likelihood.place(records, grid), grid._widths, watched, pattern)
+    return (shard.restarted(part.credited) if isinstance(part, Shard) else shard), None
+
+
+class Shards(Protocol):
+    """Where the parts live. A part starts as a :class:`Table` and becomes a :class:`Shard`."""
+
+    def update(self, function: Callable[..., tuple[Any, R]], *args: Any) -> tuple["Shards", list[R]]:
+        """Call ``function(part, *args) -> (new part, result)`` on every part. These shards stay as they were."""
+
+    def update_each(self, function: Callable[..., tuple[Any, R]], items: Sequence[Any]) -> tuple["Shards", list[R]]:
+        """Like :meth:`update`, with each part's own item as the argument."""
+
+    def collect(self, function: Callable[..., R], *args: Any) -> list[R]:
+        """Call ``function(part, *args)`` on every part, and return the results in the order of the parts."""
+
+
+@attrs.frozen(eq=False)
+class LocalShards:
+    """Parts in this process, shared among threads."""
+
+    parts: tuple[Any, ...]
+
+    @classmethod
+    def of(cls, records: Table) -> "LocalShards":
+        """Cut into runs of sequences with about equal work. The cuts depend on the data alone."""
+        work = records.offsets + 4 * np.arange(len(records.offsets))
+        n_parts = 1 if work[-1] < 12_000 else 2 * int(np.clip(np.sqrt(work[-1] / 30_000), 1, 512))
+        cuts = np.unique(np.searchsorted(work, np.linspace(0, work[-1], n_parts + 1)))
+        return cls(tuple(records.between(first, last) for first, last in pairwise(cuts)))
+
+    def update(self, function: Callable[..., tuple[Any, R]], *args: Any) -> tuple["LocalShards", list[R]]:
+        return self.update_each(lambda part, _: function(part, *args), self.parts)
+
+    def update_each(
+        self, function: Callable[..., tuple[Any, R]], items: Sequence[Any]
+    ) -> tuple["LocalShards", list[R]]:
+        pairs = each(lambda pair: function(*pair), list(zip(self.parts, items, strict=True)))
+        return LocalShards(tuple(part for part, _ in pairs)), [result for _, result in pairs]
+
+    def collect(self, function: Callable[..., R], *args: Any) -> list[R]:
+        return each(lambda part: function(part, *args), self.parts)

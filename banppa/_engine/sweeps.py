@@ -1,0 +1,187 @@
+"""The engine's one loop: a local half on the shards, then a global half on their sums."""
+
+from functools import reduce
+from operator import add
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+from banppa._engine.monitor import Monitor
+from banppa._engine.shards import Shard, Shards, place
+from banppa._types import Array
+from banppa.constraints import Constraint
+from banppa.likelihoods import Grid, Likelihood
+from banppa.likelihoods._timeline import Timeline
+from banppa.optimizers import Latent, Objective
+from banppa.optimizers._latent import Prior, joined, rowwise
+from banppa.optimizers._sites import from_counts
+from banppa.priors import Allocation
+from banppa.steps._local import Broadcast, Summary
+
+if TYPE_CHECKING:
+    from banppa._model import Model
+
+
+@attrs.frozen(eq=False)
+class State:
+    """Everything that a fit has learnt so far. Never changed in place, so a trial move can be dropped."""
+
+    shards: Shards
+    grid: Grid
+    prior: Prior
+    latent: Latent
+    allocation: Allocation
+    constraint: Constraint
+    counts: Array  # (K, G) R of the last sweep
+    load: Array  # (K, G) c of the last sweep
+    objective: float = -np.inf
+    age: int = 0  # sweeps behind this state
+    round: int = 0
+
+    @property
+    def n_components(self) -> int:
+        return len(self.counts)
+
+    @property
+    def sizes(self) -> Array:
+        """(K,) events credited to each component."""
+        return self.counts.sum(1)
+
+    @property
+    def volumes(self) -> Array:
+        return self.latent._square @ self.grid._widths
+
+    def problem(self, learn_kernel: bool = False, light: bool = False) -> Objective:
+        nodes = self.grid._positions, self.grid._widths
+        return Objective(self.prior, *nodes, self.counts, self.load, self.constraint, learn_kernel, light)
+
+    def global_terms(self) -> dict[str, float]:
+        cost = self.constraint.cost(self.volumes, self.prior.target)[0]
+        return {"functions": -float(self.latent._kl.sum()), "constraint": -float(cost.sum())}
+
+
+def nodes_for(model: "Model", n_inducing: int) -> int:
+    """Many inducing points mean rough, noisy shapes, for which fewer nodes apiece are enough."""
+    return model.n_nodes if isinstance(model.n_nodes, int) else max(min(8 * n_inducing, 256), 3 * n_inducing)
+
+
+def _size(shard: Shard) -> int:
+    return len(shard.keys)
+
+
+def _regroup(shard: Shard, transfer: Array) -> tuple[Shard, None]:
+    return shard.restarted(shard.credited @ transfer), None
+
+
+@attrs.frozen(eq=False)
+class Engine:
+    """Runs sweeps for a model, through its components' interfaces alone."""
+
+    model: "Model"
+    likelihood: Likelihood
+    seed: int
+    monitor: Monitor
+
+    def grid(self, timeline: Timeline, n_inducing: int) -> Grid:
+        return Grid._even(timeline, nodes_for(self.model, n_inducing), whole=self.model.local._sampled)
+
+    def broadcast(self, state: State) -> Broadcast:
+        salt = (self.seed * 1_000_003 + 2 * state.age) % 2**62
+        return Broadcast(state.allocation, np.exp(state.latent._log_square[:, 0]), state.latent._square, salt)
+
+    def n_sequences(self, state: State) -> int:
+        return sum(state.shards.collect(_size))
+
+    def local_half(self, state: State, n_passes: int = 1) -> State:
+        local, given = self.model.local, self.broadcast(state)
+        given = attrs.evolve(given, rates=given.rates * local._tilt(state.counts))
+        shards, summaries = state.shards.update(local._sweep, given, n_passes)
+        total: Summary = reduce(add, summaries)
+        return attrs.evolve(
+            state,
+            shards=shards,
+            allocation=local._learn(state.allocation, total.statistics) if n_passes else state.allocation,
+            counts=total.counts,
+            load=total.load,
+            objective=sum((total.terms | state.global_terms()).values()),
+            age=state.age + 1,
+        )
+
+    def global_half(self, state: State, learn_kernel: bool = False, light: bool = False) -> State:
+        return attrs.evolve(state, latent=self.model.optimizer.step(state.problem(learn_kernel, light), state.latent))
+
+    def rhythm(self, state: State) -> tuple[int, int]:
+        """Sweeps between steps of the covariances, and of the hyperparameters. Both cost more as M grows."""
+        covariances = max(state.prior.n_inducing // 16, 2 if self.model.local._sampled else 1)
+        return covariances, 3 if covariances == 1 else 2 * covariances
+
+    def cost(self, state: State) -> float:
+        """A sweep's work in rough core-seconds. Budgets count this and never the clock, so that fits repeat."""
+        size, n_inducing = state.n_components, state.prior.n_inducing
+        algebra = size * state.counts.shape[1] * n_inducing * (10 + 2 * n_inducing / self.rhythm(state)[0])
+        return 2e-3 + 2.5e-9 * state.sizes.sum() * (size + 14) + 1e-9 * algebra
+
+    def sweep(self, state: State, n_passes: int = 1) -> State:
+        """With no passes, the weights and the hyperparameters are held."""
+        state = self.local_half(state, n_passes)
+        self.monitor.work += self.cost(state)
+        self.monitor.record(state.round, state.n_components, state.objective)
+        if not n_passes:
+            return self.global_half(state)
+        covariances, hyperparameters = self.rhythm(state)
+        return self.global_half(state, state.age % hyperparameters == 0, light=state.age % covariances > 0)
+
+    def evidence(self, state: State) -> tuple[float, float]:
+        """A lower bound on ln p(events) with weights and shapes integrated out, and the variance of its estimate."""
+        value, variance = np.sum(state.shards.collect(self.model.local._evidence, self.broadcast(state)), axis=0)
+        self.monitor.work += 6 * self.cost(state)
+        return value - state.latent._kl.sum(), variance
+
+    def refreshed(self, state: State, hyper: Array) -> Latent:
+        """Latent functions solved afresh from the state's counts."""
+        state = attrs.evolve(state, latent=from_counts(state.problem(), hyper))
+        for light in (True, False, True, False):
+            state = self.global_half(state, light=light)
+        return state.latent
+
+    def regroup(self, state: State, transfer: Array, counts: Array | None = None) -> State:
+        """Give share ``transfer[k, j]`` of old component k to new component j, whose counts may be given.
+
+        A component whose counts stay as they were keeps its latent function.
+        """
+        counts = transfer.T @ state.counts if counts is None else counts
+        parent = (transfer * (state.sizes[:, None] + 1e-9)).argmax(0)
+        new = attrs.evolve(
+            state,
+            shards=state.shards.update(_regroup, transfer)[0],
+            latent=rowwise(lambda array: array[parent], state.latent),
+            allocation=state.allocation.regroup(transfer),
+            constraint=self.model.constraint,
+            counts=counts,
+            load=transfer.T @ state.load,
+            round=state.round + 1,
+        )
+        changed = (counts != state.counts[parent]).any(1)
+        if not changed.any():
+            return new
+        part = attrs.evolve(new, counts=counts[changed], load=new.load[changed])
+        both = joined([new.latent, self.refreshed(part, new.latent._basis.hyper[changed])])
+        rows = np.where(changed, len(parent) + changed.cumsum() - 1, np.arange(len(parent)))
+        return attrs.evolve(new, latent=rowwise(lambda array: array[rows], both))
+
+    def refine(self, state: State, n_inducing: int) -> State:
+        """The same fit with more inducing points, on a finer grid."""
+        old, grid = state.latent, self.grid(state.grid._timeline, n_inducing)
+        basis = state.prior.basis(old._basis.hyper, grid._positions, grid._widths)
+        latent = Latent._of(state.prior, basis, old._mean, old._root, old._memory)
+        state = attrs.evolve(
+            state,
+            shards=state.shards.update(place, self.likelihood, grid)[0],
+            grid=grid,
+            latent=latent,
+            counts=latent._square * (state.sizes / latent._square.sum(1))[:, None],
+            round=state.round + 1,
+        )
+        state = attrs.evolve(self.local_half(state), prior=attrs.evolve(state.prior, n_inducing=n_inducing))
+        return attrs.evolve(state, latent=self.refreshed(state, basis.hyper))

@@ -1,0 +1,69 @@
+"""Fitting on a Dask cluster. Needs the extra ``banppa[dask]``."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+
+from banppa._builder import build
+from banppa._distributed.loading import load
+from banppa._engine.limits import require_memory
+from banppa._engine.monitor import Sweep
+from banppa._errors import ConfigurationError
+from banppa._fit import Fit, FitInterrupted
+from banppa._fitting import Run
+from banppa._model import Model
+from banppa._types import Array
+
+try:
+    import dask.dataframe  # noqa: F401
+    from distributed import Client
+except ImportError as error:
+    raise ImportError("banppa.dask needs Dask. Install the extra banppa[dask].") from error
+
+__all__ = ["fit"]
+
+
+def fit(
+    source: Any,
+    client: Client,
+    *,
+    sequence: Any,
+    time: Any,
+    model: Model | None = None,
+    seed: int = 0,
+    progress: bool | None = None,
+    callback: Callable[[Sweep], object] | None = None,
+    n_threads: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> Fit:
+    """Fit events that stay on the cluster's workers. The result is an ordinary :class:`banppa.Fit`.
+
+    Rows are shuffled once, so that each sequence lies in one shard. After that a sweep moves only sums. The client
+    receives the ids, the weights and, for a search, a sample of at most about 400,000 events.
+
+    :param source: A Dask DataFrame, or the path of Parquet files. There is a shard for each partition.
+    :param model: By default, the ``auto`` preset.
+    :param options: Those of :meth:`banppa.Events.from_frame`, except that ``observed`` is not available, and
+        ``origin``, ``entry`` and ``exit`` must be columns or single values.
+
+    The other arguments are those of :meth:`banppa.Model.fit`. ``n_threads`` applies to the client.
+    """
+    if not isinstance(client, Client):
+        raise ConfigurationError(f"client is {client!r}. Give a distributed.Client, such as Client(address).")
+    run = Run(model or build(), seed, progress, callback, n_threads, checkpoint)
+    shards, ids, order, clock = load(source, client, options | {"sequence": sequence, "time": time})
+    require_memory(run.model, len(ids), 0)
+    try:
+        return _in_order(run.fit(shards, ids, clock), order)
+    except FitInterrupted as stopped:
+        raise FitInterrupted(_in_order(stopped.fit, order)) from None
+
+
+def _in_order(fit: Fit, rows: Array) -> Fit:
+    exposure = fit._watch.exposure
+    watch = attrs.evolve(fit._watch, exposure=exposure and attrs.evolve(exposure, pattern=exposure.pattern[rows]))
+    ids = tuple(fit.ids[row] for row in rows.tolist())
+    return attrs.evolve(fit, ids=ids, params=fit._params[rows], totals=fit._totals[rows], watch=watch)

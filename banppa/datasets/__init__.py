@@ -1,0 +1,6 @@
+"""Data to try the package on."""
+
+from banppa.datasets._flights import flights
+from banppa.datasets._synthetic import Synthetic, mixture, synthetic
+
+__all__ = ["Synthetic", "flights", "mixture", "synthetic"]

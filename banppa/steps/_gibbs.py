@@ -1,0 +1,113 @@
+"""A local step that stays right when shapes overlap."""
+
+from functools import cache
+from typing import TYPE_CHECKING, Any, ClassVar, cast
+
+import attrs
+import numpy as np
+
+from banppa._component import above
+from banppa._engine.shards import Shard
+from banppa._types import Array
+from banppa.priors import Allocation, Dirichlet
+from banppa.steps._local import Broadcast, LocalStep, Summary
+
+if TYPE_CHECKING:
+    from banppa._model import Model
+
+_FEW_EVENTS = 3.0
+_MAX_COMPONENTS = 256  # a label is one byte
+
+
+@cache
+def _noise(n_particles: int) -> Array:
+    """Evenly spaced numbers in random order, and the first few again, so that any run of them is uniform."""
+    grid = ((np.random.default_rng(0).permutation(4096) + 0.5) / 4096).astype(np.float32)
+    return np.resize(grid, len(grid) + n_particles)
+
+
+def _problem(shard: Shard, given: Broadcast) -> tuple[Any, ...]:
+    """The leading arguments of the compiled loops: counts, rates in cells, concentrations, prior, exposure."""
+    urn = cast(Dirichlet, given.allocation)._urn
+    return *shard.counts._csr, shard.counts._in_cells(given.rates), *urn, shard.exposure(given.squares)
+
+
+def _labels(shard: Shard, problem: tuple[Any, ...], salt: int) -> Array:
+    from banppa._loops.urn import first_labels
+
+    if shard.labels is not None:
+        return shard.labels.copy()
+    return first_labels(*problem, np.ascontiguousarray(shard.credited), shard.keys, salt)
+
+
+@attrs.frozen
+class Gibbs(LocalStep):
+    """Sample each event's component with the weights integrated out, and average the sweeps.
+
+    Mean field ignores that overlapping components trade events, and so prefers shapes that do not overlap.
+    Sampling keeps that dependence. The evidence for a set of shapes comes from a particle filter.
+    """
+
+    n_particles: int = attrs.field(default=64, validator=above(0, whole=True))
+    """Particles in each of the two filters that are run on a sequence."""
+
+    separation: float = attrs.field(default=5.0, validator=attrs.validators.ge(0))
+    r"""A prior that prefers shapes which do not meet: each pair costs this times :math:`\ln(3 + n)` nats, for the
+    :math:`n` events that they share. The likelihood hardly determines a small leak of one shape into another, and
+    this removes it. A true overlap of thousands of events scarcely feels it.
+    """
+
+    _sampled: ClassVar[bool] = True
+
+    def objection(self, model: "Model") -> str | None:
+        if not isinstance(model.allocation, Dirichlet):
+            return (
+                f"Gibbs sampling integrates the weights out, which it cannot do for {type(model.allocation).__name__}. "
+                "Use allocation='dirichlet', or local='mean-field'."
+            )
+        if model.n_components > _MAX_COMPONENTS:
+            return f"Gibbs sampling takes at most {_MAX_COMPONENTS} components. Lower n_components."
+        return None
+
+    def _sweep(self, shard: Shard, given: Broadcast, n_passes: int) -> tuple[Shard, Summary]:
+        from banppa._loops.urn import mean_weights, prior_statistics, sample
+
+        problem = *_, in_cells, alpha, prior, exposure = _problem(shard, given)
+        labels = _labels(shard, problem, given.salt)
+        credited, by_cell, tallies, log_rate = sample(*problem, labels, shard.keys, given.salt, max(n_passes, 1))
+        load = shard.load(mean_weights(alpha, prior, credited, exposure))
+        terms = {"events": log_rate + shard.counts.constant, "integral": -float((load * given.squares).sum())}
+        on_nodes = shard.counts._on_nodes(by_cell, in_cells, given.rates)
+        summary = Summary(on_nodes, load, prior_statistics(alpha, prior, tallies, exposure), terms)
+        return attrs.evolve(shard, credited=credited, params=None, labels=labels), summary
+
+    def _settle(self, shard: Shard, given: Broadcast, n_passes: int) -> tuple[Shard, None]:
+        from banppa._loops.urn import sample
+
+        problem = _problem(shard, given)
+        labels = _labels(shard, problem, given.salt)
+        if shard.labels is None:
+            sample(*problem, labels, shard.keys, given.salt + 1, n_passes // 4 + 1)
+        credited = sample(*problem, labels, shard.keys, given.salt, n_passes)[0]
+        params = given.allocation.posterior(credited, problem[-1])
+        return attrs.evolve(shard, credited=credited, params=params, labels=labels), None
+
+    def _evidence(self, shard: Shard, given: Broadcast) -> tuple[float, float]:
+        from banppa._loops.particles import log_evidence
+
+        problem, size = (*_problem(shard, given), np.ascontiguousarray(shard.credited)), self.n_particles
+        first, second = (log_evidence(*problem, shard.keys, salt, _noise(size), size) for salt in (1, 2))
+        # The log of an unbiased estimate falls short by half its variance, which the pair measures.
+        variance = (first - second) ** 2 / 2
+        estimate = np.logaddexp(first, second) - np.log(2) + np.minimum(variance, 4) / 4
+        return float(estimate.sum()) + shard.counts.constant, float(variance.sum() / 2)
+
+    def _tilt(self, counts: Array) -> Array:
+        # The slope of the separation prior in each count, taken as a price on crediting an event there.
+        shares = counts / (counts.sum(0) + 1e-9)
+        price = self.separation / (counts @ shares.T + _FEW_EVENTS)
+        np.fill_diagonal(price, 0)
+        return np.exp(-price @ shares)
+
+    def _learn(self, allocation: Allocation, statistics: Array) -> Allocation:
+        return cast(Dirichlet, allocation)._learn_from_labels(statistics)

@@ -1,0 +1,61 @@
+"""Judging a move: refit just long enough to tell whether the evidence rose."""
+
+import logging
+
+import attrs
+import numpy as np
+
+from banppa._engine import ascent
+from banppa._engine.sweeps import Engine, State
+from banppa.steps import _moves
+
+_LOG = logging.getLogger("banppa")
+_LONGEST_WORK = 5.0  # the most that one stretch of a refit should cost
+
+
+@attrs.frozen(eq=False)
+class Judged:
+    state: State
+    evidence: float
+    variance: float
+
+    @property
+    def doubt(self) -> float:
+        """Nats by which two estimates of this evidence may differ by chance."""
+        return 1 + float(np.sqrt(2 * self.variance))
+
+
+def refit(engine: Engine, state: State, n_sweeps: int = 16) -> Judged:
+    state = _moves.drop_unused(engine, ascent.relax(engine, state, n_sweeps))
+    return Judged(state, *engine.evidence(state))
+
+
+def polish(engine: Engine, now: Judged, goal: float | None = None) -> Judged:
+    """Refit for longer and longer, until the evidence stalls, passes the goal, or plainly never will."""
+    n_sweeps = 16
+    while goal is None or now.evidence < goal:
+        before, now = now, refit(engine, now.state, n_sweeps)
+        gain, n_sweeps = now.evidence - before.evidence, 2 * n_sweeps
+        if n_sweeps > min(ascent.patience(now.state), _LONGEST_WORK / engine.cost(now.state)):
+            break
+        # Where shapes overlap, progress is slow and steady, so a short stretch may show less than the noise.
+        hope = gain + (now.doubt if 4 * n_sweeps <= ascent.patience(now.state) else -now.doubt)
+        if hope <= 0 or (goal is not None and goal - now.evidence > 4 * (hope + now.doubt)):
+            break
+    return now
+
+
+def attempt(engine: Engine, state: State, best: Judged, min_gain: float) -> Judged | None:
+    """The refitted state, if it beats the best when each component is charged ``min_gain`` nats an event.
+
+    A doubt is settled in favour of fewer components.
+    """
+    added = state.n_components - best.state.n_components
+    goal = best.evidence + added * min_gain * state.sizes.sum() + (best.doubt if added > 0 else -best.doubt / 2)
+    trial = polish(engine, refit(engine, state, 8), goal)
+    sizes = best.state.n_components, trial.state.n_components
+    _LOG.debug("From %d to %d components: %+.1f nats", *sizes, trial.evidence - best.evidence)
+    if trial.evidence < goal:
+        return None
+    engine.monitor.kept = trial.state
+    return trial
