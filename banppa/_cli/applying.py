@@ -1,0 +1,75 @@
+"""``banppa transform`` and ``banppa score``: a saved fit, applied to another file."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+import banppa
+from banppa._cli import console, memory, options, tables
+from banppa._cli.console import Status
+from banppa._cli.destination import require_free
+from banppa._data.records import count_of
+from banppa._errors import ConfigurationError
+
+
+def transform(args: argparse.Namespace) -> int:
+    if args.out:
+        require_free([args.out], args.force, [args.file, _model_path(args)])
+    fit, events, keys = _load(args)
+    lines = tables.weight_lines(fit, keys, events.ids, fit.transform(events))
+    if args.out:
+        args.out.parent.mkdir(parents=True, exist_ok=True)
+        tables.save(args.out, lines)
+    else:
+        tables.write(sys.stdout.buffer, lines)
+    return Status.DONE
+
+
+def score(args: argparse.Namespace) -> int:
+    fit, events, _ = _load(args)
+    events = _with_fitted_ids(fit, events)
+    unseen = set(events.ids) != set(fit.ids) if args.unseen is None else args.unseen
+    value = fit.score(events, unseen=unseen)
+    weights = "weights inferred from these events, which is optimistic" if unseen else "their fitted weights"
+    console.tell(
+        f"log-likelihood of {count_of(events.n_events, 'event')} ({value / events.n_events:.4f} each) "
+        f"in {count_of(len(events), 'sequence')}, at {weights}:"
+    )
+    console.show(f"{value:.10g}")
+    return Status.DONE
+
+
+def _model_path(args: argparse.Namespace) -> Path:
+    return args.model / "model.npz" if args.model.is_dir() else args.model
+
+
+def _load(args: argparse.Namespace) -> tuple[banppa.Fit, banppa.Events, list[str]]:
+    """The fit, the file's events on its clock, and the columns that make up their ids."""
+    fit, passed = banppa.load(_model_path(args)), options.given(args, options.INPUT)
+    inputs = memory.recall(_model_path(args), fit) | passed
+    inputs = {name: value for name, value in inputs.items() if value not in ("", [""])}
+    options.require_columns(inputs)
+    if fit._clock.aged and "origin" not in inputs and "origin" not in passed:
+        raise ConfigurationError(
+            "This model counts time from each sequence's own origin. "
+            "Pass --origin as the fit had it, or --origin '' if the file's times are ages already."
+        )
+    return fit, _read(fit, args.file, inputs), inputs["sequence"]
+
+
+def _read(fit: banppa.Fit, path: Path, inputs: dict[str, Any]) -> banppa.Events:
+    """Unless the user gives a window, it is the fitted one that ``--outside drop`` applies to."""
+    if inputs.get("outside") != "drop" or "window" in inputs or fit._clock.period:
+        return banppa.read_events(path, **options.keywords(inputs))
+    events = banppa.read_events(path, **options.keywords(inputs), window=fit.window)
+    domain, end = fit._curves.timeline.domain, fit._clock.to_numeric(events.window[1])
+    widened = end > domain.end + 1e-7 * domain.length  # by the cell of a time that was rounded down to the very end
+    return events.before(fit.window[1]) if widened else events
+
+
+def _with_fitted_ids(fit: banppa.Fit, events: banppa.Events) -> banppa.Events:
+    """A file's ids are text, while those of a fit made in Python may be numbers."""
+    fitted: dict[Any, Any] = {tuple(map(str, id)) if isinstance(id, tuple) else str(id): id for id in fit.ids}
+    ids = tuple(fitted.get(id, id) for id in events.ids)
+    return banppa.Events(ids, events._timeline, events._table)

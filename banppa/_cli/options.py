@@ -1,0 +1,133 @@
+"""The flags that stand for keywords of the library. Each has its keyword's name, with hyphens."""
+
+import argparse
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+
+from banppa._builder import PRESETS
+from banppa._errors import ConfigurationError
+from banppa._model import LOCAL_STEPS
+
+
+@attrs.frozen
+class Option:
+    name: str
+    metavar: str | tuple[str, ...] | None
+    help: str
+    details: dict[str, Any] = attrs.Factory(dict)  # for add_argument
+
+    @property
+    def flag(self) -> str:
+        return "--" + self.name.replace("_", "-")
+
+
+def whole(least: int) -> Callable[[str], int]:
+    def convert(text: str) -> int:
+        if not text.isdecimal() or int(text) < least:
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number, {least} or more")
+        return int(text)
+
+    return convert
+
+
+def _length(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _window_end(text: str) -> str | None:
+    return None if text.lower() in ("", "none") else text
+
+
+def _separator(text: str) -> str:
+    return {"tab": "\t", "\\t": "\t", "space": " "}.get(text, text)
+
+
+_COLUMNS = {"nargs": "+", "action": "extend"}
+_POLICY = {"choices": ["error", "drop"]}
+
+COLUMNS = (
+    Option("sequence", "COL", "the column, or columns, that say whose each event is", _COLUMNS),
+    Option("time", "COL", "the column of times, or columns to join, such as a date and a time of day", _COLUMNS),
+    Option("end", "COL", "a column that makes each row the interval from its time up to this end", _COLUMNS),
+    Option("count", "COL", "a column with the number of events in each row"),
+    Option("absent", None, "what it means that no row of counts covers some time", {"choices": ["zero", "unobserved"]}),
+)
+TIME = (
+    Option("period", "LENGTH", "fold time onto a cycle: day, week, year, 12h, or a number", {"type": _length}),
+    Option(
+        "origin", "WHEN", "count time from each sequence's own origin: a column, a time, or first (its first event)"
+    ),
+    Option(
+        "window",
+        ("START", "END"),
+        "when observation began and ended; none infers an end (default: the span of the events)",
+        {"nargs": 2, "type": _window_end},
+    ),
+    Option("entry", "WHEN", "when observation of each sequence began: a column or a time"),
+    Option("exit", "WHEN", "when observation of each sequence ended: a column or a time"),
+    Option("observed", "FILE", "intervals of observation: a file with the sequence's columns, start and end"),
+    Option("outside", None, "what to do with events outside the time observed (default: error)", _POLICY),
+    Option("missing", None, "what to do with rows that lack a time, an id or a count (default: error)", _POLICY),
+    Option(
+        "resolution",
+        "LENGTH",
+        "what times were rounded to: day, month, 15min, a number, or 0 if exact (default: detected)",
+        {"type": _length},
+    ),
+    Option("rounding", None, "which way times were rounded", {"choices": ["down", "nearest", "up"]}),
+    Option("unit", "UNIT", "what rates are per, for dates and durations (default: day, or hour within a day)"),
+    Option("timezone", "ZONE", "the zone to work in, such as Europe/Paris; times without a zone are taken to be in it"),
+)
+FILE = (
+    Option("time_format", "FORMAT", "a strptime format such as %%H%%M, or unix, unix_ms, unix_us, unix_ns or excel"),
+    Option("dayfirst", None, "read 03/04/2020 as 3 April", {"action": "store_const", "const": True}),
+    Option("separator", "CHAR", "the character between fields, or tab or space", {"type": _separator}),
+    Option("decimal", "CHAR", "the decimal mark: a point or a comma"),
+    Option("encoding", "NAME", "the text encoding, such as cp1250"),
+    Option("sheet", "NAME", "the sheet of a workbook"),
+)
+INPUT = (*COLUMNS, *TIME, *FILE)
+
+MODEL = (
+    Option("preset", None, "auto (the default), or one of the paper's three models", {"choices": list(PRESETS)}),
+    Option("n_components", "K", "the number of shapes, or the most that a search may use", {"type": whole(1)}),
+    Option(
+        "search",
+        None,
+        "whether to search for the number of shapes, as auto does",
+        {"action": argparse.BooleanOptionalAction},
+    ),
+    Option("n_inducing", "M", "inducing points for each shape; more allow finer detail", {"type": whole(2)}),
+    Option("kernel", "NAME", "how smooth the shapes are"),
+    Option("allocation", "NAME", "the prior on each sequence's weights"),
+    Option("constraint", "NAME", "how the volumes of the shapes are held equal"),
+    Option("optimizer", "NAME", "how the shapes are updated"),
+    Option("likelihood", "NAME", "how records are scored (default: counts with --count, otherwise events)"),
+    Option("local", None, "how events are shared among the shapes", {"choices": list(LOCAL_STEPS)}),
+    Option("max_sweeps", "N", "the most sweeps after any search", {"type": whole(1)}),
+    Option("tolerance", "X", "the gain per event, in nats, below which a fit has converged", {"type": float}),
+)
+
+
+def given(args: argparse.Namespace, options: tuple[Option, ...]) -> dict[str, Any]:
+    """The keywords for the flags that the user passed."""
+    values = {option.name: getattr(args, option.name) for option in options}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def keywords(inputs: dict[str, Any]) -> dict[str, Any]:
+    """Input options as the library takes them: one column is a name, so that its ids are not tuples."""
+    plain = {name: v[0] if isinstance(v, list) and len(v) == 1 else v for name, v in inputs.items() if v != ""}
+    return plain | ({"window": tuple(plain["window"])} if "window" in plain else {})
+
+
+def require_columns(inputs: dict[str, Any]) -> None:
+    if not {"sequence", "time"} <= inputs.keys():
+        raise ConfigurationError(
+            "Name the columns: --sequence COL says whose each event is, and --time COL says when it happened."
+        )

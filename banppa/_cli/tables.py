@@ -1,0 +1,72 @@
+"""CSV files whose ids stay text in a spreadsheet."""
+
+import codecs
+import re
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from banppa._data.clock import Clock
+from banppa._drafts import draft_of
+from banppa._fit import Fit
+from banppa._types import Array
+
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"
+_ALTERED = re.compile(
+    r"[\s=+\-@#'＝＋－＠].*"  # noqa: RUF001 (some spreadsheets take the full-width signs as formulas too)
+    r"|true|false"
+    rf"|(?=.*\d)(?:[\d\s.,:/%()$€£¥+\-]|(?<=[\d.])e(?=[+\-]?\d)|{_MONTH}|[ap]m?$)+",
+    re.IGNORECASE | re.DOTALL,
+)
+_UNHARMED = re.compile(r"0|-?[1-9][0-9]{0,10}")
+_NUMBER = "%.10g"
+
+
+def cell(value: object) -> str:
+    """Quoted text, behind an apostrophe if a spreadsheet would run it or rewrite it as a number or a date."""
+    text = str(value)
+    guard = "'" if _ALTERED.fullmatch(text) and not _UNHARMED.fullmatch(text) else ""
+    return '"' + guard + text.replace('"', '""') + '"'
+
+
+def _header(names: Iterable[str]) -> str:
+    return ",".join(name if re.fullmatch(r"[^\W\d][\w ]*", name) else cell(name) for name in names)
+
+
+def weight_lines(fit: Fit, keys: Sequence[str], ids: Sequence[Hashable], weights: Array) -> Iterator[str]:
+    """A row for each sequence: a column for each of its keys, then its weights."""
+    numbers = ",".join([_NUMBER] * fit.n_components)
+    yield _header([*keys, *fit.component_names])
+    for id, row in zip(ids, weights, strict=True):
+        parts = id if isinstance(id, tuple) and len(keys) > 1 else (id,)
+        yield ",".join([*map(cell, parts), numbers % tuple(row.tolist())])
+
+
+def shape_lines(fit: Fit) -> Iterator[str]:
+    """A row for each time: dates in ISO 8601, and other times as numbers in the fit's unit."""
+    times, numbers = fit.times(), ",".join([_NUMBER] * fit.n_components)
+    yield _header(["time", *fit.component_names])
+    for label, row in zip(_written(times, fit._clock), fit.shapes(times).T, strict=True):
+        yield f"{label},{numbers % tuple(row.tolist())}"
+
+
+def _written(times: Any, clock: Clock) -> list[str]:
+    import pandas as pd
+
+    index = pd.Index(times)
+    if not isinstance(index, pd.DatetimeIndex):
+        return list(map(repr, (clock.to_numeric(times) if index.dtype.kind == "m" else index).tolist()))
+    precision = "seconds" if (index[1:] - index[:-1]).min() > pd.Timedelta(100, "s") else "microseconds"
+    return [time.isoformat(" ", precision) for time in index]
+
+
+def write(file: BinaryIO, lines: Iterable[str]) -> None:
+    """UTF-8, whatever the locale."""
+    file.writelines(f"{line}\n".encode(errors="backslashreplace") for line in lines)
+
+
+def save(path: Path, lines: Iterable[str]) -> None:
+    """With a byte order mark, without which Excel takes the file to be in a legacy encoding."""
+    with draft_of(path) as draft, draft.open("wb") as file:
+        file.write(codecs.BOM_UTF8)
+        write(file, lines)

@@ -1,0 +1,1 @@
+"""What a fit can say: bands, forecasts, checks, simulations and tables. All of it is computed on demand."""

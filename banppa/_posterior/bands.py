@@ -1,0 +1,68 @@
+"""Pointwise credible bands and intervals, from the variances in :mod:`banppa._posterior.information`."""
+
+from numbers import Real
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from banppa._errors import ConfigurationError
+from banppa._types import Array
+
+if TYPE_CHECKING:
+    from banppa._fit import Fit
+
+
+def tail_of(level: float) -> float:
+    """The probability that lies beyond each end of an interval."""
+    if not isinstance(level, Real) or not 0 < level < 1:
+        raise ConfigurationError(f"level is {level!r}. Give a probability between 0 and 1, such as 0.9.")
+    return (1 - level) / 2
+
+
+def shape_bands(fit: "Fit", times: Array, level: float) -> tuple[Array, Array]:
+    """Symmetric in the root of a shape as far as its own events limit it, and in the shape itself beyond that."""
+    from scipy.special import ndtri
+
+    curves, reach = fit._curves, -ndtri(tail_of(level))
+    positions, shapes = curves.timeline.position(times), curves.shapes(times)
+    slope = curves.timeline.slope(times)
+    half = reach * np.sqrt(curves.between(fit._information.spread.variance, positions)) * slope
+    own = reach**2 * curves.variances(positions) * slope / curves.volumes[:, None]
+    skew = np.minimum(np.minimum(half**2 / (4 * shapes + 1e-300), own), half / 2)
+    return np.where(half < 2 * shapes, np.maximum(shapes - half + skew, 0), 0), shapes + half + skew
+
+
+def weight_intervals(fit: "Fit", level: float) -> tuple[Array, Array]:
+    tail, information = tail_of(level), fit._information
+    drift, low, high = information.spread.drift, np.empty(fit.weights.shape), np.empty(fit.weights.shape)
+    for batch in information.local(np.arange(len(fit.ids))):
+        weights = batch.weights
+        follows = np.clip(np.einsum("dkj,djk->dk", batch.covariance, batch.fisher), 0, 1)
+        variance = np.einsum("dkk->dk", batch.covariance) + follows**2 * ((weights @ drift) * weights).sum(2).T
+        variance = np.minimum(variance, weights**2 / fit._population.concentration)
+        low[batch.rows], high[batch.rows] = _gamma_interval(weights, variance, tail)
+    return np.minimum(low, fit.weights), np.maximum(high, fit.weights)
+
+
+def intensity_bands(fit: "Fit", times: Array, level: float, rows: Array) -> tuple[Array, Array]:
+    """Shapes that trade parts leave an intensity as it was, so here q(f) is enough for the shapes' own error."""
+    tail, curves = tail_of(level), fit._curves
+    shapes, (low, high) = curves.shapes(times), np.empty((2, len(rows), len(times)))
+    own = curves.variances(curves.timeline.position(times)) * curves.timeline.slope(times) / curves.volumes[:, None]
+    first = 0
+    for batch in fit._information.local(rows, max(1, 2**21 // max(shapes.size, 2048))):
+        variance = ((batch.covariance @ shapes) * shapes).sum(1) + batch.weights**2 @ (4 * shapes * own - 2 * own**2)
+        at, mean = slice(first, first + len(batch.rows)), fit.weights[batch.rows] @ shapes
+        below, above = _gamma_interval(batch.weights @ shapes, variance, tail)
+        low[at], high[at], first = np.minimum(below, mean), np.maximum(above, mean), at.stop
+    return low, high
+
+
+def _gamma_interval(mean: Array, variance: Array, tail: float) -> tuple[Array, Array]:
+    """Quantiles of the Gamma distribution with these moments, from a table over its shape."""
+    from scipy.special import gammaincinv
+
+    logs = np.linspace(-10, 25, 3501)
+    shapes, at = np.exp(logs), np.log(np.maximum(mean**2, 1e-300) / np.maximum(variance, 1e-300))
+    low, high = (mean * np.interp(at, logs, gammaincinv(shapes, p) / shapes) for p in (tail, 1 - tail))
+    return low, high

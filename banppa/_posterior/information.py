@@ -1,0 +1,182 @@
+r"""The uncertainty that the variational posterior leaves out.
+
+q(f) is as narrow as if every event's component and every sequence's weights were known. The Fisher information
+of the events themselves, :math:`\int \partial\lambda\,\partial\lambda^\top / \lambda`, assumes neither. For one
+sequence it has a block A for the shapes, F for the weights and B between them. With a prior precision P on the
+weights, integrating them out leaves :math:`A - B (F + P)^{-1} B^\top` for the shapes.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+from banppa._curves import Curves, running_integral
+from banppa._posterior.watch import interval_owners
+from banppa._types import Array
+from banppa.likelihoods._spans import Spans
+
+if TYPE_CHECKING:
+    from banppa._fit import Fit
+
+_MOST_DIRECTIONS = 2048  # that are treated jointly; the less informed rest are treated one by one
+_MOST_SEQUENCES, _MOST_WEIGHTS = 2000, 8000  # in the sample that stands for all sequences
+
+
+@attrs.frozen(eq=False)
+class Local:
+    """What the events of some sequences say about their own weights."""
+
+    rows: Array
+    weights: Array  # (n, K), lifted off zero
+    precision: Array  # (n, C) each cell's exposure over its expected count
+    fisher: Array  # (n, K, K) F
+    covariance: Array  # (n, K, K) the inverse of F + P
+
+
+@attrs.frozen(eq=False)
+class Spread:
+    variance: Array  # (K, G) of the shapes at the nodes, as densities on [0, 1]
+    drift: Array  # (K, K, K): weight j varies by ``w @ drift[j] @ w`` as shapes trade parts with each other
+
+
+@attrs.frozen(eq=False, slots=False)
+class Information:
+    fit: "Fit"
+
+    @cached_property
+    def nodes(self) -> Array:
+        """(G,) even positions."""
+        return np.linspace(0, 1, max(256, 3 * self.fit.n_inducing) + 1)
+
+    @cached_property
+    def edges(self) -> Array:
+        """(C + 1,) positions of the cells within which the data cannot tell times apart."""
+        timeline, edges = self.fit._curves.timeline, self.fit._watch.edges
+        domain = timeline.domain
+        if len(edges):
+            times = edges[np.searchsorted(edges, timeline.times(self.nodes[1:-1]))]
+        elif domain.tick:
+            ticks = np.rint((timeline.times(self.nodes) - domain.tick_edge) / domain.tick)
+            times = domain.tick_edge + domain.tick * ticks
+        else:
+            return self.nodes
+        inner = np.unique(timeline.position(times))
+        return np.concatenate([[0], inner[(inner > 1e-9) & (inner < 1 - 1e-9)], [1]])
+
+    def _in_cells(self, values: Array) -> Array:
+        """(n, C) integrals of (n, G) functions."""
+        return np.diff(Curves.between(running_integral(values), self.edges))
+
+    @cached_property
+    def _masses(self) -> Array:
+        """(K, C) each shape's share of its events in each cell."""
+        curves = self.fit._curves
+        return np.maximum(self._in_cells(curves.squares(self.nodes) / curves.volumes[:, None]), 1e-14)
+
+    @cached_property
+    def _spans(self) -> Spans | None:
+        exposure, position = self.fit._watch.exposure, self.fit._curves.timeline.position
+        if exposure is None:
+            return None
+        intervals = position(exposure.starts), position(exposure.ends), exposure.weights
+        return Spans.between(np.diff(self.edges), interval_owners(exposure), *intervals, len(exposure.offsets) - 1)
+
+    def _watched(self, rows: Array) -> Array | float:
+        """(n, C) the exposure in each cell."""
+        exposure = self.fit._watch.exposure
+        if exposure is None or self._spans is None:
+            return 1.0
+        return np.maximum(self._spans.matrix[exposure.pattern[rows]].toarray()[:, :0:-1].cumsum(1)[:, ::-1], 0)
+
+    def local(self, rows: Array, at_once: int = 1024, pinned: bool = True) -> Iterator[Local]:
+        """The sequences in batches.
+
+        :param pinned: Whether a weight near zero keeps the prior's Gamma shape, which caps its variance at
+            w^2 / alpha. That describes the weight well, but overstates how firmly it holds the shapes in place.
+        """
+        fit, masses, size = self.fit, self._masses, self.fit.n_components
+        alpha, shape, rate = attrs.astuple(fit._population)
+        pairs, diagonal = (masses[:, None] * masses).reshape(size**2, -1).T, np.arange(size)
+        for first in range(0, len(rows), at_once):
+            batch = rows[first : first + at_once]
+            weights, watched = fit.weights[batch], fit._watched[batch]
+            # A point estimate can be zero. No posterior mean is much below that of a component with no events.
+            total = np.maximum(weights.sum(1, keepdims=True), shape / (rate + watched.max(1, keepdims=True)))
+            weights = np.maximum(weights, 0.8 * alpha / (alpha.sum() / total + watched.max(1, keepdims=True)))
+            total = weights.sum(1, keepdims=True)
+            precision = self._watched(batch) / (weights @ masses)
+            fisher = (precision @ pairs).reshape(-1, size, size)
+            joint = fisher + ((shape - alpha.sum()) / total**2)[:, :, None]
+            cap = alpha / weights**2 - fisher[:, diagonal, diagonal] if pinned else 0.0
+            joint[:, diagonal, diagonal] += np.maximum(alpha.sum() / (total * weights), cap)
+            yield Local(batch, weights, precision, fisher, np.linalg.inv(joint))
+
+    def _sample(self) -> tuple[Array, Array]:
+        """Rows chosen evenly in proportion to their events, and the (D,) number of sequences that each stands for."""
+        sizes = self.fit._totals + 1.0
+        wanted = min(_MOST_SEQUENCES, _MOST_WEIGHTS // self.fit.n_components)
+        if len(sizes) <= wanted:
+            return np.arange(len(sizes)), np.ones(len(sizes))
+        step = sizes.sum() / wanted
+        order = np.lexsort((sizes, self.fit.weights.argmax(1)))
+        rows = np.unique(order[np.searchsorted(sizes[order].cumsum(), (np.arange(wanted) + 0.5) * step)])
+        return rows, np.maximum(step / sizes, 1)
+
+    def _slopes(self, k: int) -> tuple[Array, Array]:
+        """(M, G) how shape k moves with its whitened inducing values, and the (G,) variance that they leave."""
+        curves = self.fit._curves
+        basis = curves.prior.basis(curves.hyper[k : k + 1], self.nodes, np.zeros(len(self.nodes)))
+        shape = curves.squares(self.nodes)[k] / curves.volumes[k]
+        gain = 2 * np.sqrt(shape / curves.volumes[k])
+        slopes = basis.features[0].T * gain
+        return slopes - np.outer(np.trapezoid(slopes, self.nodes), shape), gain**2 * basis.residual[0]
+
+    @cached_property
+    def spread(self) -> Spread:
+        """The posterior of all shapes together, with the weights integrated out."""
+        from scipy.linalg import cholesky, solve_triangular
+
+        size, masses, (rows, stands_for) = self.fit.n_components, self._masses, self._sample()
+        batches = list(self.local(rows, max(1, 512 // size), pinned=False))
+        coupling: Array = np.zeros((masses.shape[1], size * size))  # A, cell by cell
+        for batch in batches:
+            pairs = (batch.weights[:, None] * batch.weights[:, :, None]).reshape(-1, size * size)
+            coupling += (batch.precision.T * stands_for[batch.rows]) @ pairs
+        coupling = coupling.reshape(-1, size, size)
+
+        variance, at_nodes = np.empty((size, len(self.nodes))), []
+        for k in range(size):
+            slopes, variance[k] = self._slopes(k)
+            in_cells = self._in_cells(slopes)
+            strengths, directions = np.linalg.eigh((in_cells * coupling[:, k, k]) @ in_cells.T)
+            slopes, rest = directions.T @ slopes, len(strengths) - _MOST_DIRECTIONS // size
+            rest = min(max(rest, int((strengths < 0.02).sum())), len(strengths) - 1)
+            variance[k] += (1 / (1 + np.abs(strengths[:rest]))) @ slopes[:rest] ** 2
+            # The prior on the weights was learnt too. A last direction frees their scale, and leaves the shape alone.
+            at_nodes.append(np.vstack([slopes[rest:], np.zeros(len(self.nodes))]))
+        blocks = [slice(*ends) for ends in pairwise(np.cumsum([0, *map(len, at_nodes)]))]
+        owner, slopes = np.repeat(np.arange(size), list(map(len, at_nodes))), self._in_cells(np.vstack(at_nodes))
+        scales = [block.stop - 1 for block in blocks]
+        slopes[scales] = masses
+
+        joint = np.vstack([slopes[block] @ (coupling[:, k, owner] * slopes.T) for k, block in enumerate(blocks)])
+        for batch in batches:
+            roots = np.linalg.cholesky(batch.covariance) * np.sqrt(stands_for[batch.rows])[:, None, None]
+            scores = (roots.transpose(0, 2, 1) @ masses) * batch.precision[:, None]
+            cross = (scores.reshape(-1, masses.shape[1]) @ slopes.T) * batch.weights[:, owner].repeat(size, 0)
+            joint -= cross.T @ cross
+        joint[np.diag_indices_from(joint)] += 1 + 1e-9 * np.abs(joint).max()
+        root = solve_triangular(cholesky(joint), np.eye(len(joint)))  # the covariance is root @ root.T
+
+        pooled = masses / (self.fit.weights.sum(0) @ masses)
+        gram = pooled @ masses.T
+        parts = np.linalg.solve(gram + 1e-3 * np.diag(np.diag(gram)), pooled @ slopes.T)
+        parts[:, scales] = 0
+        traded = np.stack([parts[:, block] @ root[block] for block in blocks], axis=1)
+        for k, block in enumerate(blocks):
+            variance[k] += ((root[block] @ root[block].T @ at_nodes[k]) * at_nodes[k]).sum(0)
+        return Spread(variance, traded @ traded.transpose(0, 2, 1))

@@ -1,0 +1,86 @@
+"""The fitted sequences as a population: a Gamma total and Dirichlet shares, whatever the allocation was.
+
+An allocation's own posterior factorises, and may hold the total or every weight at a point. Intervals need a
+prior that can be sampled exactly, so other allocations are replaced by the nearest member of this family.
+"""
+
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+from banppa._data.table import Table
+from banppa._engine.shards import LocalShards, place
+from banppa._threads import threads
+from banppa._types import Array
+from banppa.likelihoods import Grid
+from banppa.priors import Dirichlet
+from banppa.priors._rate import estimate_prior
+
+if TYPE_CHECKING:
+    from banppa._fit import Fit
+
+_NODES = 2048
+_SHARE_DRAWS = 20_000
+
+
+@attrs.frozen(eq=False)
+class Population:
+    """A prior on weights in the unit of ``Fit.weights``."""
+
+    concentration: Array  # (K,)
+    shape: float
+    rate: float
+
+    @classmethod
+    def of(cls, fit: "Fit") -> "Population":
+        allocation, volumes = fit.allocation, fit.volumes
+        if type(allocation) is Dirichlet and np.ptp(volumes) < 0.02 * volumes.mean():
+            concentration, (shape, rate) = allocation._urn
+            return cls(concentration, float(shape), float(rate / volumes.mean()))
+        watched = (fit.weights * fit._watched).sum(1) / fit.weights.sum(1)
+        shape, rate = estimate_prior(fit._totals, np.maximum(watched, 1e-9), None, None, min_shape=0.05)
+        return cls(_concentration(fit), shape, rate)
+
+
+def _concentration(fit: "Fit") -> Array:
+    """The Dirichlet whose mean and total variance are those of the shares, drawn from the posterior."""
+    rng, rows = np.random.default_rng(0), np.flatnonzero(fit._totals)
+    rows = rows[np.linspace(0, len(rows), _SHARE_DRAWS, endpoint=False).astype(np.int64)]
+    shares = fit.allocation.draw(fit._params[rows], rng) * fit.volumes + 1e-300
+    shares /= shares.sum(1, keepdims=True)
+    mean = shares.mean(0)
+    mass = (mean @ (1 - mean)) / max(shares.var(0).sum(), 1e-12) - 1
+    return np.maximum(mean * np.clip(mass, 0.1, 100 * len(mean)), 1e-4)
+
+
+def sample_weights(fit: "Fit", records: Table, target: Array, n_sweeps: int, seed: int) -> tuple[Array, Array]:
+    """Sample the exact posterior of these sequences' weights, with the shapes held fixed.
+
+    Returns one (D, K) draw, and the (D, 2) mean and variance of each row of ``target`` times the weights.
+    """
+    from banppa._fitting import likelihood_for
+    from banppa._loops.predictive import sample
+
+    curves, prior, likelihood = fit._curves, fit._population, likelihood_for(fit.model, records)
+    grid = Grid._even(curves.timeline, _NODES, whole=True)
+    shapes = curves.squares(grid._positions) / curves.volumes[:, None]
+    # Beyond this a total is as good as known, and the sampler's cost grows with the shape.
+    shape = min(prior.shape, prior.concentration.sum() + max(64.0, 4 * prior.shape / prior.rate))
+    alpha, rate = np.array(prior.concentration), prior.rate * shape / prior.shape
+
+    def run(part: tuple[Table, Array]) -> tuple[Array, Array]:
+        shard = place(part[0], likelihood, grid)[0]
+        data = *shard.counts._csr, shard.counts._in_cells(shapes), shard.exposure(shapes)
+        return sample(*data, alpha, shape, rate, np.array(part[1], order="C"), shard.keys, seed % 2**62, n_sweeps)
+
+    with threads():
+        draws, moments = zip(*with_rows(records, target).collect(run), strict=True)
+    return np.concatenate(draws), np.concatenate(moments)
+
+
+def with_rows(records: Table, rows: Array) -> LocalShards:
+    """Parts that each pair some of the sequences with their rows of an array."""
+    parts = LocalShards.of(records).parts
+    cuts = np.cumsum([part.n_sequences for part in parts])[:-1]
+    return LocalShards(tuple(zip(parts, np.split(rows, cuts), strict=True)))

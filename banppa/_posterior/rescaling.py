@@ -1,0 +1,136 @@
+r"""Goodness of fit by time rescaling.
+
+Given their number n, a sequence's events are independent and uniform in rescaled time
+:math:`u = \Lambda(t) / \Lambda(T)`. Once sorted, :math:`1 - ((1 - u_i) / (1 - u_{i-1}))^{n - i + 1}` are then
+independent uniforms however small n is, which the usual exponential gaps are not. The weights in :math:`\Lambda`
+are one draw from their posterior: under the model that is as good as the truth, while a mean would overfit.
+"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from banppa._curves import Curves
+from banppa._data.events import Events
+from banppa._data.table import Table
+from banppa._errors import DataError
+from banppa._posterior.cells import batches, unfolded
+from banppa._posterior.population import sample_weights, with_rows
+from banppa._posterior.watch import explicit, interval_owners, shared_edges
+from banppa._types import Array
+from banppa.results import GoodnessOfFit
+
+if TYPE_CHECKING:
+    from banppa._fit import Fit
+
+_SWEEPS = 40
+_SIGNIFICANCE = 0.01
+_NEGLIGIBLE = 0.01  # a distance that only a very large sample could detect
+_MOST_COUNTS = 20_000_000
+
+
+def check(fit: "Fit", events: Events, seed: int) -> GoodnessOfFit:
+    from scipy.special import kolmogorov
+
+    records, rng = fit._records(events), np.random.default_rng([seed, 1])
+    if not len(records.times):
+        raise DataError("There are no events to check. Give sequences that hold some.")
+    weights = sample_weights(fit, records, np.zeros((len(events), fit.n_components)), _SWEEPS, seed)[0]
+    edges = _count_edges(records)
+    parts = with_rows(unfolded(fit, events, records) if edges is None else records, weights).parts
+    if edges is None:
+        uniforms = np.concatenate([gap_uniforms(fit._curves, part, rows, rng) for part, rows in parts])
+    else:
+        uniforms = np.concatenate([count_uniforms(fit._curves, part, rows, edges, rng) for part, rows in parts])
+    size = len(uniforms)
+    excess = (np.arange(size) + 0.5) / size - np.sort(uniforms)
+    statistic = float(np.abs(excess).max() + 0.5 / size)
+    p_value = float(kolmogorov((size**0.5 + 0.12 + 0.11 / size**0.5) * statistic))  # Stephens' correction
+    passed = p_value >= _SIGNIFICANCE or statistic <= _NEGLIGIBLE
+    uneven = excess[: size // 2 + 1].mean() > 0
+    return GoodnessOfFit(uniforms, statistic, p_value, passed, _verdict(passed, p_value, uneven, edges is not None))
+
+
+def _verdict(passed: bool, p_value: float, uneven: bool, counted: bool) -> str:
+    subject = "The counts vary" if counted else "The gaps between events vary"
+    if passed:
+        return f"{subject} {'as' if p_value >= _SIGNIFICANCE else 'very nearly as'} the model expects."
+    if uneven:
+        return (
+            f"{subject} more than the model expects, as when events come in bursts or a shape is missing, "
+            "so bands and forecasts are likely to be too narrow."
+        )
+    return f"{subject} less than the model expects, as when events follow a schedule or keep their distance."
+
+
+def rescaled(curves: Curves, records: Table, weights: Array, owners: Array, *times: Array) -> list[Array]:
+    """For each array of times, the share of their sequence's expected events that comes before them."""
+    exposure = explicit(records.exposure, records.domain, records.n_sequences)
+    exposure = exposure.of_patterns(exposure.pattern)
+    watcher = interval_owners(exposure)
+    if not len(watcher):
+        return [np.zeros(len(owners)) for _ in times]
+    weights = weights / weights.sum(1, keepdims=True)
+
+    def integral(rows: Array, ends: Array) -> Array:
+        out = np.empty(len(rows))
+        for at in batches(len(rows), weights.shape[1]):
+            out[at] = np.einsum("nk,kn->n", weights[rows[at]], curves.cumulative(ends[at]))
+        return out
+
+    opens = integral(watcher, exposure.starts)
+    masses = (integral(watcher, exposure.ends) - opens) * exposure.weights
+    totals = np.maximum(np.bincount(watcher, masses, records.n_sequences), 1e-300)
+    running = np.concatenate([[0], (masses / totals[watcher]).cumsum()])
+    shares = []
+    for time in times:
+        at = np.searchsorted(watcher + 1j * exposure.starts, owners + 1j * time, side="right") - 1
+        at = np.maximum(at, 0)
+        within = np.clip((integral(owners, time) - opens[at]) * exposure.weights[at], 0, masses[at])
+        share = running[at] - running[exposure.offsets[owners]] + within / totals[owners]
+        shares.append(np.where(watcher[at] == owners, np.clip(share, 0, 1), 0))
+    return shares
+
+
+def gap_uniforms(curves: Curves, records: Table, weights: Array, rng: np.random.Generator) -> Array:
+    """One uniform for each event. An event known only by its interval is placed at random in it, as the model would."""
+    owners = records.owners()
+    if records.starts is None or records.ends is None:
+        (points,) = rescaled(curves, records, weights, owners, records.times)
+    else:
+        limits = rescaled(curves, records, weights, owners, records.starts, records.ends)
+        owners, low, high = (np.repeat(x, 1 if records.counts is None else records.counts) for x in (owners, *limits))
+        points = low + (high - low) * rng.random(len(owners))
+    left = np.maximum(1 - np.sort(owners + 1j * points, kind="stable").imag, 1e-300)
+    before = np.where(np.diff(owners, prepend=-1) > 0, 1.0, np.roll(left, 1))
+    to_come = records.totals().cumsum()[owners] - np.arange(len(owners))
+    return -np.expm1(to_come * np.log(left / before))
+
+
+def _count_edges(records: Table) -> Array | None:
+    """The cells that all counts share, if they are full enough to say more than the gaps of scattered events do."""
+    if records.counts is None or records.starts is None or records.ends is None or records.counts.mean() < 2:
+        return None
+    edges = shared_edges(records.domain, records.starts, records.ends)
+    return edges if edges is not None and len(edges) > 2 and len(edges) * records.n_sequences < _MOST_COUNTS else None
+
+
+def count_uniforms(curves: Curves, records: Table, weights: Array, edges: Array, rng: np.random.Generator) -> Array:
+    """Given the events still to come, a cell's count is binomial. These are its randomised quantiles."""
+    from scipy.special import betainc
+
+    size = records.n_sequences
+    counts = np.zeros((size, len(edges) - 1))
+    amounts = 1 if records.counts is None else records.counts
+    np.add.at(counts, (records.owners(), np.searchsorted(edges, records.times) - 1), amounts)
+    (shares,) = rescaled(curves, records, weights, np.arange(size).repeat(len(edges)), np.tile(edges, size))
+    shares = shares.reshape(size, -1)
+    to_come, chance = counts[:, ::-1].cumsum(1)[:, ::-1], np.diff(shares) / np.maximum(1 - shares[:, :-1], 1e-300)
+    used = (to_come > 0) & (np.diff(shares) > 1e-12)
+    counts, to_come, chance = counts[used], to_come[used], np.minimum(chance[used], 1)
+
+    def at_most(count: Array) -> Array:
+        inside = betainc(np.maximum(to_come - count, 1), np.maximum(count + 1, 1), 1 - chance)
+        return np.where(count < 0, 0, np.where(count >= to_come, 1, inside))
+
+    return rng.uniform(size=len(counts)) * (at_most(counts) - (low := at_most(counts - 1))) + low

@@ -1,0 +1,55 @@
+"""New events from a fit, observed as the fitted ones were."""
+
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+from banppa._data.events import Events
+from banppa._data.table import Table
+from banppa._posterior.watch import Watch, explicit, interval_owners
+from banppa._types import Array
+
+if TYPE_CHECKING:
+    from banppa._fit import Fit
+
+
+def simulate(fit: "Fit", seed: int, n_sequences: int | None) -> Events:
+    rng, curves, watch = np.random.default_rng([seed, 2]), fit._curves, fit._watch
+    domain = curves.timeline.domain
+    rows = np.arange(len(fit.ids)) if n_sequences is None else rng.integers(len(fit.ids), size=n_sequences)
+    weights = fit.allocation.draw(fit._params[rows], rng) * fit.volumes
+    exposure = explicit(watch.exposure, domain, len(fit.ids))
+    own = exposure.of_patterns(exposure.pattern[rows])
+    watcher, opens, closes = interval_owners(own), curves.cumulative(own.starts), curves.cumulative(own.ends)
+    intervals, positions = [], []
+    for k, (low, high) in enumerate(zip(opens, closes, strict=True)):
+        at = np.repeat(np.arange(len(watcher)), rng.poisson(weights[watcher, k] * own.weights * (high - low)))
+        intervals.append(at)
+        positions.append(curves.quantiles(k, low[at] + (high - low)[at] * rng.random(len(at))))
+    at = np.concatenate(intervals)
+    times = np.clip(curves.timeline.times(np.concatenate(positions)), own.starts[at], own.ends[at])
+    events = np.sort(watcher[at] + 1j * times)
+    offsets = np.searchsorted(events.real, np.arange(len(rows) + 1))
+    watched = watch.exposure and attrs.evolve(exposure, pattern=exposure.pattern[rows])
+    table = _recorded(Table(domain, offsets, events.imag.copy(), exposure=watched), watch)
+    return Events._from_table(table, fit._clock, fit.ids if n_sequences is None else None)
+
+
+def _recorded(exact: Table, watch: Watch) -> Table:
+    """Exact times, rounded or counted as the fitted ones were."""
+    domain, edges = exact.domain, watch.edges
+    if not len(edges):
+        if not domain.tick:
+            return exact
+        starts = domain.tick_edge + domain.tick * np.floor((exact.times - domain.tick_edge) / domain.tick)
+        times = (np.maximum(starts, domain.start) + np.minimum(starts + domain.tick, domain.end)) / 2
+        return attrs.evolve(exact, times=times)
+    cells: Array = np.searchsorted(edges[1:-1], exact.times, side="right")
+    offsets, counts = exact.offsets, None
+    if watch.counted:
+        keys, counts = np.unique(exact.owners() * len(edges) + cells, return_counts=True)
+        owners, cells = np.divmod(keys, len(edges))
+        offsets = np.searchsorted(owners, np.arange(len(offsets)))
+    starts, ends = edges[cells], edges[cells + 1]
+    return Table(domain, offsets, (starts + ends) / 2, starts, ends, counts, exact.exposure)

@@ -1,0 +1,92 @@
+"""How the fitted sequences were observed. With the weights, it is all that bands and simulations need of the data."""
+
+import attrs
+import numpy as np
+
+from banppa._curves import Curves
+from banppa._data.table import Domain, Exposure, Table
+from banppa._engine.shards import Shard, Shards, records_of
+from banppa._types import Array
+
+_MOST_CELLS = 100_000
+_SAMPLE = 15_000  # records of each shard that show which intervals are in use
+
+
+@attrs.frozen(eq=False)
+class Watch:
+    exposure: Exposure | None
+    edges: Array  # of the intervals that events were recorded in; empty for exact times and for regular ticks
+    counted: bool  # whether records were counts
+
+
+def explicit(exposure: Exposure | None, domain: Domain, n_sequences: int) -> Exposure:
+    """The exposure itself, or the one that None stands for."""
+    if exposure is not None:
+        return exposure
+    whole = np.array([domain.start]), np.array([domain.end]), np.ones(1)
+    return Exposure(np.zeros(n_sequences, np.int64), np.arange(2), *whole)
+
+
+def compact(exposure: Exposure) -> Exposure:
+    """The same exposure, without the patterns that no sequence uses."""
+    used, pattern = np.unique(exposure.pattern, return_inverse=True)
+    return attrs.evolve(exposure.of_patterns(used), pattern=pattern)
+
+
+def interval_owners(exposure: Exposure) -> Array:
+    """The pattern that each interval belongs to."""
+    return np.repeat(np.arange(len(exposure.offsets) - 1), np.diff(exposure.offsets))
+
+
+def watched_mass(curves: Curves, exposure: Exposure | None, n_sequences: int) -> Array:
+    """(D, K) each shape's integral over the time that each sequence was watched."""
+    if exposure is None:
+        return np.broadcast_to(1.0, (n_sequences, len(curves.mean)))
+    exposure = compact(exposure)
+    masses = (curves.cumulative(exposure.ends) - curves.cumulative(exposure.starts)) * exposure.weights
+    owners, size = interval_owners(exposure), len(exposure.offsets) - 1
+    return np.column_stack([np.bincount(owners, mass, size) for mass in masses])[exposure.pattern].astype(float)
+
+
+def shared_edges(domain: Domain, starts: Array, ends: Array) -> Array | None:
+    """Edges that cut the domain so that every interval is one cell, or None if the intervals cross."""
+    if len(starts) > _SAMPLE and shared_edges(domain, starts[:_SAMPLE], ends[:_SAMPLE]) is None:
+        return None
+    slack, bounds = 1e-7 * domain.length, np.concatenate([np.unique(starts), np.unique(ends)])
+    inner = np.unique(bounds[(bounds > domain.start + slack) & (bounds < domain.end - slack)])
+    edges = np.concatenate([[domain.start], inner[np.diff(inner, prepend=-np.inf) > slack], [domain.end]])
+    cells = np.clip(np.searchsorted(edges, starts + 2 * slack), 1, len(edges) - 1)
+    return edges if (np.abs(edges[cells] - ends) <= 2 * slack).all() else None
+
+
+def _describe(part: Table | Shard) -> tuple[Exposure, bool, Array, bool]:
+    """The exposure, whether it is uneven, the (2, n) intervals or a sample of them, and whether they count."""
+    records = records_of(part)
+    exposure = compact(explicit(records.exposure, records.domain, records.n_sequences))
+    intervals = np.zeros((2, 0))
+    if records.starts is not None and records.ends is not None:
+        size = len(records.starts)
+        at = np.random.default_rng(0).integers(size, size=_SAMPLE) if size > _SAMPLE else slice(None)
+        intervals = np.array([records.starts[at], records.ends[at]])
+    return exposure, records.exposure is not None, intervals, records.counts is not None
+
+
+def watch_of(shards: Shards, domain: Domain) -> Watch:
+    """Intervals that differ between sequences are summed up by even cells of their median length."""
+    exposures, uneven, intervals, counted = zip(*shards.collect(_describe), strict=True)
+    starts, ends = np.hstack(intervals)
+    edges = shared_edges(domain, starts, ends) if len(starts) else np.zeros(0)
+    if edges is None:
+        n_cells = np.clip(round(domain.length / np.median(ends - starts)), 1, _MOST_CELLS)
+        edges = np.linspace(domain.start, domain.end, n_cells + 1)
+    return Watch(_joined(exposures) if any(uneven) else None, edges, any(counted))
+
+
+def _joined(parts: tuple[Exposure, ...]) -> Exposure:
+    lengths = [np.diff(part.offsets) for part in parts]
+    firsts = np.cumsum([0, *map(len, lengths)])
+    return Exposure(
+        np.concatenate([part.pattern + first for part, first in zip(parts, firsts, strict=False)]),
+        np.concatenate([[0], *lengths]).cumsum(),
+        *(np.concatenate([getattr(part, name) for part in parts]) for name in ("starts", "ends", "weights")),
+    )

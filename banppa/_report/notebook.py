@@ -1,0 +1,56 @@
+"""The summary that a notebook shows for a fit."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from banppa._report.findings import extent, findings, headline
+from banppa._report.markup import Html, tag
+from banppa._report.wording import percent
+from banppa._types import Array
+from banppa.plots._style import colour
+from banppa.plots._time import TimeAxis
+
+if TYPE_CHECKING:
+    from banppa._fit import Fit
+
+_MOST_ROWS = 12
+_LEFT = "text-align:left;padding:1px 8px"
+
+
+def summary_html(fit: "Fit") -> str:
+    """A row for each of the largest shapes. It needs no matplotlib, and sets no style outside itself."""
+    time = TimeAxis(fit)
+    found, curves = findings(time), fit.shapes(time.user(time.grid))
+    largest = sorted((finding for finding in found if not finding.spare), key=lambda f: -f.share)[:_MOST_ROWS]
+    rows = [
+        [f.name, sparkline(time, curves[f.component], f.component), percent(f.share), f.description.title]
+        for f in sorted(largest, key=lambda f: f.component)
+    ]
+    header = tag("tr", *(tag("th", name, style=_LEFT) for name in ("", "over time", "events", "")))
+    body = (tag("tr", *(tag("td", cell, style=_LEFT) for cell in row)) for row in rows)
+    rest = f"Not shown: {len(found) - len(rows)} more, with {percent(1 - sum(f.share for f in largest))} of the events."
+    return str(
+        tag(
+            "div",
+            tag(
+                "p",
+                tag("strong", headline(fit, found)),
+                f", {extent(time)}",
+                "." if fit.converged else "; not converged.",
+            ),
+            tag("table", header, *body),
+            tag("p", rest) if len(rows) < len(found) else "",
+            *(tag("p", tag("strong", "Warning: "), warning) for warning in fit.warnings),
+        )
+    )
+
+
+def sparkline(time: TimeAxis, density: Array, component: int) -> Html:
+    """The outline of a shape, the height of a line of text."""
+    columns = time.spaced(161)
+    heights = np.interp(columns, time.grid, density)
+    np.maximum.at(heights, np.interp(time.grid, columns, np.arange(161)).round().astype(int), density)  # keeps spikes
+    outline = " ".join(f"{x},{23 - 22 * height / density.max():.3g}" for x, height in enumerate(heights))
+    polygon = tag("polygon", points=f"0,24 {outline} 160,24", fill=colour(component))
+    return tag("svg", polygon, width=160, height=24, viewBox="0 0 160 24", style="vertical-align:middle")

@@ -1,0 +1,196 @@
+"""A fit's time axis: where to evaluate curves, and how to draw and write times in the user's terms."""
+
+import datetime
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from banppa._data.clock import SECONDS, Clock
+from banppa._data.table import Domain
+from banppa._types import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from banppa._fit import Fit
+
+DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+_LEAP_YEAR = datetime.date(2000, 1, 1)
+_MONTH_STARTS = np.cumsum([0, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+_ROUND_SECONDS = (*10.0 ** np.arange(-9, 2), 60, 600, 3600, 21600, 86400, 604800, 30 * 86400)
+_ROUND_SECONDS += tuple(SECONDS["year"] * 10.0 ** np.arange(4))
+_SHARP = 0.025  # a peak within this first part of the window is too thin to read on a linear axis
+
+
+def number(value: float, step: float) -> str:
+    """A number with just enough digits to tell apart values that differ by ``step``."""
+    digits = int(np.clip(np.ceil(-np.log10(step)), -15, 15))
+    value = round(value, digits) + 0.0
+    text = f"{value:{',' if abs(value) >= 1e4 else ''}.{max(digits, 0)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def duration(seconds: float, step: float) -> str:
+    """A length of time in the largest unit that it fills."""
+    if abs(seconds) < step / 2:
+        return "0"
+    units = {"ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "day": 86400, "year": SECONDS["year"]}
+    name = max((name for name in units if units[name] <= abs(seconds) * 1.001), key=units.__getitem__, default="ns")
+    text = number(seconds / units[name], min(step / units[name], 1))
+    return f"{text} {name}{'s' * (name in ('day', 'year') and text != '1')}"
+
+
+@attrs.frozen(eq=False, slots=False)
+class TimeAxis:
+    """Times here are numeric, on the fit's clock, until a method turns them into something to show."""
+
+    fit: "Fit"
+
+    @property
+    def clock(self) -> Clock:
+        return self.fit._clock
+
+    @property
+    def domain(self) -> Domain:
+        return self.fit._curves.timeline.domain
+
+    @property
+    def dated(self) -> bool:
+        return self.clock.kind == "datetime" and not self.clock.period
+
+    @property
+    def cycle(self) -> str:
+        """The calendar's cycle, if time is folded on one. Durations folded on 24 hours are times of day."""
+        clock = self.clock
+        daily = clock.kind == "duration" and clock.period and np.isclose(clock.period * SECONDS[clock.unit], 86400)
+        return clock.cycle or ("day" if daily else "")
+
+    @property
+    def per(self) -> str:
+        return f"per {self.clock.unit or 'unit of time'}"
+
+    @cached_property
+    def grid(self) -> Array:
+        """Times that resolve every shape: closer together where the fit stretched time."""
+        domain = self.domain
+        times = self.fit._curves.timeline.times(np.linspace(0, 1, max(401, 5 * self.fit.n_inducing + 1)))
+        margin = min(1e-6 / SECONDS[self.clock.unit], 1e-3 * domain.length) if self.dated else 0  # dates get rounded
+        return np.clip(times, domain.start + margin, domain.end - margin)
+
+    @cached_property
+    def knee(self) -> float:
+        """The axis is linear for this long and then logarithmic, to open up a peak at the start. 0 if all linear."""
+        domain, curves, used = self.domain, self.fit._curves, self.fit.responsibility > 0.01
+        if domain.periodic:
+            return 0.0
+        ages, knees = self.grid - domain.start, []
+        for density, cumulative in zip(curves.shapes(self.grid)[used], curves.cumulative(self.grid)[used], strict=True):
+            fifth, half = np.interp([0.2, 0.5], cumulative, ages)
+            fallen = np.flatnonzero(density >= density.max() / 2)[-1]  # the last time at half of its peak
+            if half < _SHARP * domain.length:
+                knees.append(fifth / 2)
+            elif ages[fallen] < _SHARP * domain.length / 2 and cumulative[fallen] > 0.02:
+                knees.append(ages[fallen] / 2)
+        return max(min(knees), domain.tick, 1e-7 * domain.length) if knees else 0.0
+
+    def spaced(self, n: int) -> Array:
+        """n times from end to end, evenly spaced as drawn."""
+        start, length, knee = self.domain.start, self.domain.length, self.knee
+        even = np.linspace(0, 1, n)
+        return start + (knee * np.sinh(even * np.arcsinh(length / knee)) if knee else length * even)
+
+    def user(self, times: Array) -> Any:
+        """The times as the fit's methods take them."""
+        return times if self.clock.kind == "duration" else self.clock.to_user(times)
+
+    def x(self, times: Any) -> Array:
+        """Coordinates: matplotlib's date numbers for dates, and otherwise the user's own numbers."""
+        times = np.asarray(times, dtype=float)
+        if self.dated:
+            from matplotlib.dates import date2num
+
+            return date2num(self.clock.instants(times).values)
+        return times + float(self.clock.origin) if self.clock.kind == "number" and not self.clock.period else times
+
+    def words(self, time: float) -> str:
+        """A time as it would be written in a sentence, about as precisely as a plot shows it."""
+        domain, clock = self.domain, self.clock
+        step = min(domain.length / 200, max(time - domain.start, self.knee) / 8 if self.knee else np.inf)
+        if not clock.unit:
+            return number(float(self.x(time)), step)
+        seconds, step = time * SECONDS[clock.unit], step * SECONDS[clock.unit]
+        if self.cycle == "year":
+            date = _LEAP_YEAR + datetime.timedelta(days=min(seconds // 86400, 365))
+            return f"{date.day} {MONTHS[date.month - 1]}"
+        if self.cycle:
+            nearest = 5 if self.cycle == "day" else 30
+            day, minutes = divmod(nearest * round(seconds / 60 / nearest), 1440)
+            return f"{DAYS[day % 7] + ' ' if self.cycle == 'week' else ''}{minutes // 60:02}:{minutes % 60:02}"
+        if not self.dated:
+            return duration(seconds, step)
+        at = clock.instants(np.array([time])).item(0)
+        hour = "" if step > 4 * 3600 or domain.tick * SECONDS[clock.unit] >= 86400 else f" {at:%H:%M}"
+        second = "" if step > 30 or not hour else f":{at:%S}" if step > 0.5 else f":{at:%S.%f}"
+        return f"{at.day} {MONTHS[at.month - 1]} {at.year}{hour}{second}"
+
+    def dress(self, ax: "Axes") -> None:
+        """Give the axes this time axis: its scale, limits, ticks and label."""
+        clock, (start, end) = self.clock, self.x([self.domain.start, self.domain.end])
+        label = clock.label
+        if self.knee:
+            label = f"time{self._stretch(ax, start, end)}, stretched near the start"
+        elif self.cycle:
+            self._calendar_ticks(ax)
+            label = f"time of {self.cycle}{self._zone}"
+        elif self.dated:
+            self._date_ticks(ax)
+        else:
+            ax.ticklabel_format(axis="x", useOffset=bool(max(abs(start), abs(end)) > 1e4 * (end - start)))
+        ax.set_xlim(start, end)
+        ax.set_xlabel(label)
+
+    def _date_ticks(self, ax: "Axes") -> None:
+        from matplotlib import dates
+
+        zone = self.clock.instants(self.grid[:1]).item(0).tzinfo or datetime.timezone.utc
+        ax.xaxis_date(zone)
+        locator = dates.AutoDateLocator(tz=zone, minticks=3, maxticks=9)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=zone))
+
+    def _calendar_ticks(self, ax: "Axes") -> None:
+        day = 86400 / SECONDS[self.clock.unit]
+        if self.cycle == "day":
+            ax.set_xticks(np.linspace(0, day, 9), [f"{hour:02}:00" for hour in range(0, 25, 3)])
+            return
+        edges, names = (np.arange(8), DAYS) if self.cycle == "week" else (_MONTH_STARTS, MONTHS)
+        ax.set_xticks(day * (edges[1:] + edges[:-1]) / 2, names)
+        ax.set_xticks(day * edges, minor=True)
+        ax.tick_params(axis="x", which="major", length=0, pad=6)
+        ax.tick_params(axis="x", which="minor", length=4)
+
+    def _stretch(self, ax: "Axes", start: float, end: float) -> str:
+        """Set the scale, and ticks at round lengths of time. Returns what those lengths are measured from."""
+        domain, unit, knee = self.domain, self.clock.unit, self.knee * (end - start) / self.domain.length
+        ax.set_xscale(
+            "function", functions=(lambda x: np.arcsinh((x - start) / knee), lambda u: start + knee * np.sinh(u))
+        )
+        from_zero = not self.dated and abs(start) <= self.knee
+        zero = -start if from_zero else 0.0
+        rounds = np.array(_ROUND_SECONDS) / SECONDS[unit] if unit else 10.0 ** np.arange(-20, 20)
+        lengths, gap = [0.0], np.arcsinh(domain.length / self.knee) / 8
+        for length in rounds[zero + rounds <= domain.length * (1 + 1e-9)]:
+            if np.arcsinh(length / self.knee) - np.arcsinh(lengths[-1] / self.knee) > gap:
+                lengths.append(length)
+        names = [duration(n * SECONDS[unit], n * SECONDS[unit] / 5) if unit else number(n, n / 5) for n in lengths[1:]]
+        ax.set_xticks(self.x(domain.start + zero + np.array(lengths)), ["0", *names])
+        if from_zero:
+            return " since origin" * self.clock.aged
+        return f" since {self.words(domain.start)}{self._zone}"
+
+    @property
+    def _zone(self) -> str:
+        return f" ({self.clock.timezone})" if self.clock.timezone else ""

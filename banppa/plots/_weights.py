@@ -1,0 +1,63 @@
+"""How each sequence divides among the shapes."""
+
+from collections.abc import Hashable, Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from banppa._errors import DataError
+from banppa._types import Array
+from banppa.plots._style import LITERAL, axes, colour, id_text, name_components
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from banppa._fit import Fit
+
+_MOST_NAMED = 40
+_MOST_ROWS = 400
+
+
+def weights(fit: "Fit", ids: Iterable[Hashable] | None = None, *, ax: "Axes | None" = None) -> "Axes":
+    """Plot each sequence's share of events from each shape, as a row of a heat map.
+
+    Up to 40 rows are named. Past 400, each row is the mean of neighbouring sequences. With one component every
+    share is 1, so the plot shows the expected events instead.
+
+    :param ids: The sequences to show, in order. By default all, grouped by their main shape.
+    """
+    if ids is None:
+        rows = _grouped(fit.weights)
+    elif isinstance(ids, str) or not len(rows := fit._rows(tuple(ids))):
+        raise DataError(f"ids is {ids!r}. Give a list of at least one id, such as [{fit.ids[0]!r}].")
+    named = len(rows) <= _MOST_NAMED
+    ax = axes(ax, max(3, 1.5 + 0.2 * len(rows)) if named else 5)
+    values = fit.weights[rows] if fit.n_components == 1 else shares_of(fit.weights[rows])
+    bounds = np.linspace(0, len(rows), min(len(rows), _MOST_ROWS) + 1).round().astype(int)
+    values = np.add.reduceat(values, bounds[:-1]) / np.diff(bounds)[:, None]
+    if fit.n_components == 1:
+        ax.barh(bounds[:-1] + 0.1 * named, values[:, 0], np.diff(bounds) - 0.2 * named, align="edge", color=colour(0))
+        ax.set_xlabel("expected events")
+    else:
+        extent = (-0.5, fit.n_components - 0.5, len(rows), 0)
+        image = ax.imshow(values, cmap="Blues", vmin=0, vmax=1, aspect="auto", interpolation="nearest", extent=extent)
+        ax.figure.colorbar(image, ax=ax, label="share of the sequence's events", format=lambda share, _: f"{share:.0%}")
+        name_components(ax.xaxis, fit.component_names)
+    ax.set_ylim(len(rows), 0)
+    if named:
+        ax.set_yticks(np.arange(len(rows)) + 0.5, [id_text(fit.ids[row]) for row in rows], fontsize="small", **LITERAL)
+    else:
+        ax.yaxis.set_major_formatter("{x:,.0f}")
+        order = "largest first" if fit.n_components == 1 else "grouped by main shape"
+        ax.set_ylabel(f"sequences, {order}" if ids is None else "sequences")
+    return ax
+
+
+def shares_of(weights: Array) -> Array:
+    """(D, K) weights as shares of each sequence."""
+    return weights / np.maximum(weights.sum(1, keepdims=True), 1e-300)
+
+
+def _grouped(weights: Array) -> Array:
+    strength = weights[:, 0] if weights.shape[1] == 1 else shares_of(weights).max(1)
+    return np.lexsort((-strength, weights.argmax(1)))
