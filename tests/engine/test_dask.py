@@ -1,0 +1,121 @@
+"""The same engine on a real cluster of worker processes, on loopback."""
+
+import os
+import signal
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+
+import banppa
+import banppa.dask
+from banppa._cli import main
+
+COLUMNS = {"sequence": "sequence", "time": "time"}
+MODEL = banppa.build("banppa", n_components=7, n_inducing=18, tolerance=1e-3)
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def frame():
+    """Shuffled rows, so that every sequence spans partitions."""
+    rows = banppa.datasets.synthetic("A").train.to_frame().sample(frac=1, random_state=0)
+    return rows.assign(sequence="s" + rows.sequence.astype(str)).reset_index(drop=True)
+
+
+@pytest.fixture(scope="module")
+def local(frame):
+    return MODEL.fit(banppa.Events.from_frame(frame, **COLUMNS))
+
+
+def assert_same(remote, local):
+    assert remote.ids == local.ids
+    assert remote.window == local.window
+    np.testing.assert_allclose(remote.weights, local.weights, rtol=1e-6, atol=1e-8)
+    assert remote.bound == pytest.approx(local.bound, rel=1e-9)
+
+
+def test_a_deterministic_fit_equals_the_one_in_process(client, frame, local):
+    assert_same(banppa.dask.fit(dd.from_pandas(frame, npartitions=3), client, model=MODEL, **COLUMNS), local)
+
+
+def test_killing_a_worker_loses_nothing(client, frame, local):
+    before = client.run(os.getpid)
+
+    def kill(sweep):
+        if sweep.index == 8:
+            holders = client.has_what()
+            os.kill(before[max(holders, key=lambda worker: len(holders[worker]))], signal.SIGKILL)
+
+    remote = banppa.dask.fit(dd.from_pandas(frame, npartitions=4), client, model=MODEL, callback=kill, **COLUMNS)
+    client.wait_for_workers(2)
+    assert set(client.run(os.getpid).values()) != set(before.values())
+    assert_same(remote, local)
+
+
+def test_a_sampled_search_is_as_accurate(client, tmp_path):
+    data = banppa.datasets.synthetic("A", n_sequences=3000)
+    dd.from_pandas(data.train.to_frame(), npartitions=2).to_parquet(tmp_path / "events")
+    fit = banppa.dask.fit(tmp_path / "events", client, window=(0, 60), **COLUMNS)
+    times = np.linspace(0, 60, 601)
+    assert fit.n_components == 4
+    assert np.trapezoid(np.abs(fit.shapes(times) - data.shapes(times)), times).max() / 2 < 0.03
+
+
+def test_dates_ticks_and_late_entry_land_on_one_axis(client, frame):
+    day = pd.Timestamp("2021-03-01") + pd.to_timedelta(np.floor(frame.time), "D")
+    rows = frame.assign(time=day, desk=frame.sequence.str.len())
+    rows = rows.assign(joined=rows.groupby("sequence").time.transform("min"))
+    options = {"sequence": ["desk", "sequence"], "time": "time", "entry": "joined"}
+    local = MODEL.fit(banppa.Events.from_frame(rows, **options))
+    assert_same(banppa.dask.fit(dd.from_pandas(rows, npartitions=3), client, model=MODEL, **options), local)
+
+
+def test_an_interrupted_fit_resumes_from_its_checkpoint(client, frame, local, tmp_path):
+    def stop(sweep):
+        if sweep.index == 10:
+            raise KeyboardInterrupt
+
+    source, options = dd.from_pandas(frame, npartitions=2), {"model": MODEL, "checkpoint": tmp_path / "c", **COLUMNS}
+    with pytest.raises(banppa.FitInterrupted) as stopped:
+        banppa.dask.fit(source, client, callback=stop, **options)
+    assert stopped.value.fit.ids == local.ids
+    seen = []
+    assert_same(banppa.dask.fit(source, client, callback=seen.append, **options), local)
+    assert seen[0].index > 0
+
+
+def test_the_command_line_reaches_a_scheduler(client, frame, tmp_path):
+    frame.to_parquet(tmp_path / "events.parquet")
+    columns = ["--sequence", "sequence", "--time", "time", "--preset", "lppa", "--n-components", "1"]
+    remote = ["--scheduler", client.scheduler.address, "--checkpoint", str(tmp_path / "checkpoint")]
+    assert main(["fit", str(tmp_path / "events.parquet"), *columns, *remote, "--out", str(tmp_path / "out")]) == 0
+    assert banppa.load(tmp_path / "out" / "model.npz").weights.shape == (200, 1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"time": "when"}, "when"),
+        ({"window": (0, 30)}, "outside the window"),
+        ({"observed": {"s1": [(0, 1)]}}, "cannot be a collection"),
+    ],
+)
+def test_bad_input_names_its_cause(client, frame, options, message):
+    with pytest.raises(banppa.DataError, match=message):
+        banppa.dask.fit(dd.from_pandas(frame, npartitions=2), client, model=MODEL, **COLUMNS | options)
+
+
+def test_rows_dropped_on_a_worker_are_reported(client, frame):
+    holed = frame.assign(time=frame.time.where(frame.index != 5))
+    model = banppa.build("lppa", n_components=1, n_inducing=8, tolerance=1e-2)
+    with pytest.warns(banppa.BanppaWarning, match="Dropped 1"):
+        banppa.dask.fit(dd.from_pandas(holed, npartitions=2), client, model=model, missing="drop", **COLUMNS)
