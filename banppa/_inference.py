@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-import attrs
 import numpy as np
 
 from banppa._data.events import Events
@@ -13,7 +12,7 @@ from banppa._fit import Fit
 from banppa._fitting import likelihood_for
 from banppa._posterior.cells import batches, cells_of
 from banppa._posterior.population import with_rows
-from banppa._posterior.watch import explicit, watched_mass
+from banppa._posterior.watch import watched_mass
 from banppa._threads import threads
 from banppa._types import Array
 from banppa.likelihoods import Grid
@@ -89,21 +88,9 @@ def held_out_log_likelihood(fit: Fit, records: Table) -> float:
     for fold in range(_FOLDS):
         held = rng.binomial(left, 1 / (_FOLDS - fold))
         left -= held
-        weights = transform(fit, _thinned(records, counts - held, 1 - 1 / _FOLDS))
-        total += log_likelihood(fit, _thinned(records, held, 1 / _FOLDS), weights)
+        weights = transform(fit, records.thinned(counts - held, 1 - 1 / _FOLDS))
+        total += log_likelihood(fit, records.thinned(held, 1 / _FOLDS), weights)
     return total
-
-
-def _thinned(records: Table, counts: Array, share: float) -> Table:
-    """The records with these counts. Keeping a share of the events amounts to watching that much less."""
-    kept, exposure = np.flatnonzero(counts), explicit(records.exposure, records.domain, records.n_sequences)
-    starts, ends, amounts = (
-        None if column is None else column[kept]
-        for column in (records.starts, records.ends, None if records.counts is None else counts)
-    )
-    exposure = attrs.evolve(exposure, weights=exposure.weights * share)
-    offsets = np.searchsorted(kept, records.offsets)
-    return Table(records.domain, offsets, records.times[kept], starts, ends, amounts, exposure)
 
 
 def event_probabilities(fit: Fit, events: Events) -> Array:

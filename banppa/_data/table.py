@@ -1,15 +1,26 @@
 """The purely numeric form of a set of sequences: all that the engine reads."""
 
+from collections.abc import Sequence
+
 import attrs
 import numpy as np
 
 from banppa._types import Array
 
 
+def offsets_of(*lengths: Array) -> Array:
+    """Where the rows of a ragged array start, and where the last one ends."""
+    return np.concatenate([[0], *lengths]).cumsum().astype(np.int64)
+
+
+def _column(parts: Sequence[object], name: str) -> Array:
+    return np.concatenate([getattr(part, name) for part in parts])
+
+
 def ragged_take(offsets: Array, rows: Array) -> tuple[Array, Array]:
     """Offsets of the chosen rows of a ragged array, and the positions of their entries."""
     lengths = offsets[rows + 1] - offsets[rows]
-    taken = np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)
+    taken = offsets_of(lengths)
     return taken, np.repeat(offsets[rows] - taken[:-1], lengths) + np.arange(taken[-1])
 
 
@@ -42,6 +53,39 @@ class Exposure:
     ends: Array
     weights: Array  # 1, except where folding onto a period stacks cycles
 
+    @classmethod
+    def whole(cls, domain: Domain, n_sequences: int) -> "Exposure":
+        """Every sequence was watched throughout."""
+        interval = np.array([domain.start]), np.array([domain.end]), np.ones(1)
+        return cls(np.zeros(n_sequences, np.int64), np.arange(2), *interval)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Exposure"]) -> "Exposure":
+        firsts = np.cumsum([0, *(part.n_patterns for part in parts[:-1])])
+        pattern = np.concatenate([part.pattern + first for part, first in zip(parts, firsts, strict=True)])
+        offsets = offsets_of(*(np.diff(part.offsets) for part in parts))
+        return cls(pattern, offsets, *(_column(parts, name) for name in ("starts", "ends", "weights")))
+
+    @property
+    def n_patterns(self) -> int:
+        return len(self.offsets) - 1
+
+    def owners(self) -> Array:
+        """The pattern that each interval belongs to."""
+        return np.repeat(np.arange(self.n_patterns), np.diff(self.offsets))
+
+    def compact(self) -> "Exposure":
+        """The same exposure, without the patterns that no sequence uses."""
+        used, pattern = np.unique(self.pattern, return_inverse=True)
+        return attrs.evolve(self.of_patterns(used), pattern=pattern)
+
+    def scaled(self, shares: Array | float) -> "Exposure":
+        """Each sequence watched that much less, by one share for all or by its own."""
+        if not isinstance(shares, np.ndarray):
+            return attrs.evolve(self, weights=self.weights * shares)
+        own = self.of_patterns(self.pattern)
+        return attrs.evolve(own, weights=own.weights * shares[own.owners()])
+
     def of_patterns(self, patterns: Array) -> "Exposure":
         """The exposure of new sequences, each with its own copy of one of these patterns."""
         offsets, at = ragged_take(self.offsets, patterns)
@@ -66,6 +110,17 @@ class Table:
     counts: Array | None = None  # int64
     exposure: Exposure | None = None  # None: every sequence was watched throughout
 
+    @classmethod
+    def joined(cls, parts: Sequence["Table"]) -> "Table":
+        """The sequences of tables on one domain, one table after another."""
+        uneven = any(part.exposure is not None for part in parts)
+        exposure = Exposure.joined([part.watched().compact() for part in parts]) if uneven else None
+        starts, ends, counts = (
+            None if getattr(parts[0], name) is None else _column(parts, name) for name in ("starts", "ends", "counts")
+        )
+        offsets = offsets_of(*(np.diff(part.offsets) for part in parts))
+        return cls(parts[0].domain, offsets, _column(parts, "times"), starts, ends, counts, exposure)
+
     @property
     def n_sequences(self) -> int:
         return len(self.offsets) - 1
@@ -79,6 +134,17 @@ class Table:
     def owners(self) -> Array:
         """(N,) the sequence of each record."""
         return np.repeat(np.arange(self.n_sequences), np.diff(self.offsets))
+
+    def watched(self) -> Exposure:
+        """The exposure, or the one that None stands for."""
+        return self.exposure or Exposure.whole(self.domain, self.n_sequences)
+
+    def thinned(self, counts: Array, shares: Array | float) -> "Table":
+        """The records with these counts. Keeping a share of the events amounts to watching that much less."""
+        kept = np.flatnonzero(counts)
+        starts, ends = (None if x is None else x[kept] for x in (self.starts, self.ends))
+        offsets, amounts = np.searchsorted(kept, self.offsets), None if self.counts is None else counts[kept]
+        return Table(self.domain, offsets, self.times[kept], starts, ends, amounts, self.watched().scaled(shares))
 
     def take(self, rows: Array) -> "Table":
         """The chosen sequences, in the order given."""

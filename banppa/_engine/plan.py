@@ -109,7 +109,7 @@ def _settle(shard: Shard, local: LocalStep, given: Broadcast, n_passes: int) -> 
 
 
 def _outcome(engine: Engine, state: State, shards: Shards, converged: bool) -> Outcome:
-    totals = census(shards)[1]
+    totals = np.concatenate(shards.collect(Table.totals))
     n_passes = int(np.clip(4e7 / totals.sum(), 4, 200))
     settled, results = state.shards.update(_settle, engine.model.local, engine.broadcast(state), n_passes)
     params, parts = zip(*results, strict=True)

@@ -60,10 +60,8 @@ def place(part: Table | Shard, likelihood: Likelihood, grid: Grid) -> tuple[Shar
     keys = fingerprints(np.array(records.offsets, np.int64), np.array(records.times), domain.start, domain.length)
     watched, pattern = None, np.zeros(0, np.int64)
     if exposure is not None:
-        used, pattern = np.unique(exposure.pattern, return_inverse=True)
-        own = exposure.of_patterns(used)
-        rows = np.repeat(np.arange(len(used)), np.diff(own.offsets))
-        watched = grid._spans(rows, own.starts, own.ends, own.weights, len(used))
+        own = exposure.compact()
+        watched, pattern = grid._spans(own.owners(), own.starts, own.ends, own.weights, own.n_patterns), own.pattern
     shard = Shard(records, keys, likelihood.place(records, grid), grid._widths, watched, pattern)
     return (shard.restarted(part.credited) if isinstance(part, Shard) else shard), None
 

@@ -15,7 +15,7 @@ from banppa._errors import DataError
 from banppa._posterior.bands import tail_of
 from banppa._posterior.cells import has_cycles, on_axis
 from banppa._posterior.population import sample_weights
-from banppa._posterior.watch import explicit, interval_owners, watched_mass
+from banppa._posterior.watch import watched_mass
 from banppa._types import Array
 from banppa.results import Forecast
 
@@ -31,9 +31,9 @@ def forecast(fit: "Fit", events: Events, until: Any, level: float, seed: int) ->
     if records.domain.periodic:
         records, starts, end = _cycles_so_far(fit, events)
     else:
-        exposure = explicit(records.exposure, records.domain, len(events))
-        last = np.full(len(exposure.offsets) - 1, records.domain.start, float)
-        np.maximum.at(last, interval_owners(exposure), exposure.ends)
+        exposure = records.watched()
+        last = np.full(exposure.n_patterns, records.domain.start, float)
+        np.maximum.at(last, exposure.owners(), exposure.ends)
         starts, end = last[exposure.pattern], records.domain.end
     ends = np.full(len(events), end) if until is None else _limits(fit, events, until)
     if not (ends - starts > 1e-9 * records.domain.length).any():

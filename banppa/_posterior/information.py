@@ -15,7 +15,6 @@ import attrs
 import numpy as np
 
 from banppa._curves import Curves, running_integral
-from banppa._posterior.watch import interval_owners
 from banppa._types import Array
 from banppa.likelihoods._spans import Spans
 
@@ -83,7 +82,7 @@ class Information:
         if exposure is None:
             return None
         intervals = position(exposure.starts), position(exposure.ends), exposure.weights
-        return Spans.between(np.diff(self.edges), interval_owners(exposure), *intervals, len(exposure.offsets) - 1)
+        return Spans.between(np.diff(self.edges), exposure.owners(), *intervals, exposure.n_patterns)
 
     def _watched(self, rows: Array) -> Array | float:
         """(n, C) the exposure in each cell."""

@@ -16,7 +16,7 @@ from banppa._data.table import Table
 from banppa._errors import DataError
 from banppa._posterior.cells import batches, unfolded
 from banppa._posterior.population import sample_weights, with_rows
-from banppa._posterior.watch import explicit, interval_owners, shared_edges
+from banppa._posterior.watch import shared_edges
 from banppa._types import Array
 from banppa.results import GoodnessOfFit
 
@@ -65,9 +65,9 @@ def _verdict(passed: bool, p_value: float, uneven: bool, counted: bool) -> str:
 
 def rescaled(curves: Curves, records: Table, weights: Array, owners: Array, *times: Array) -> list[Array]:
     """For each array of times, the share of their sequence's expected events that comes before them."""
-    exposure = explicit(records.exposure, records.domain, records.n_sequences)
+    exposure = records.watched()
     exposure = exposure.of_patterns(exposure.pattern)
-    watcher = interval_owners(exposure)
+    watcher = exposure.owners()
     if not len(watcher):
         return [np.zeros(len(owners)) for _ in times]
     weights = weights / weights.sum(1, keepdims=True)

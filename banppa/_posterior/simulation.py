@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 
 from banppa._data.events import Events
-from banppa._data.table import Table
-from banppa._posterior.watch import Watch, explicit, interval_owners
+from banppa._data.table import Exposure, Table
+from banppa._posterior.watch import Watch
 from banppa._types import Array
 
 if TYPE_CHECKING:
@@ -19,9 +19,9 @@ def simulate(fit: "Fit", seed: int, n_sequences: int | None) -> Events:
     domain = curves.timeline.domain
     rows = np.arange(len(fit.ids)) if n_sequences is None else rng.integers(len(fit.ids), size=n_sequences)
     weights = fit.allocation.draw(fit._params[rows], rng) * fit.volumes
-    exposure = explicit(watch.exposure, domain, len(fit.ids))
+    exposure = watch.exposure or Exposure.whole(domain, len(fit.ids))
     own = exposure.of_patterns(exposure.pattern[rows])
-    watcher, opens, closes = interval_owners(own), curves.cumulative(own.starts), curves.cumulative(own.ends)
+    watcher, opens, closes = own.owners(), curves.cumulative(own.starts), curves.cumulative(own.ends)
     intervals, positions = [], []
     for k, (low, high) in enumerate(zip(opens, closes, strict=True)):
         at = np.repeat(np.arange(len(watcher)), rng.poisson(weights[watcher, k] * own.weights * (high - low)))

@@ -19,32 +19,13 @@ class Watch:
     counted: bool  # whether records were counts
 
 
-def explicit(exposure: Exposure | None, domain: Domain, n_sequences: int) -> Exposure:
-    """The exposure itself, or the one that None stands for."""
-    if exposure is not None:
-        return exposure
-    whole = np.array([domain.start]), np.array([domain.end]), np.ones(1)
-    return Exposure(np.zeros(n_sequences, np.int64), np.arange(2), *whole)
-
-
-def compact(exposure: Exposure) -> Exposure:
-    """The same exposure, without the patterns that no sequence uses."""
-    used, pattern = np.unique(exposure.pattern, return_inverse=True)
-    return attrs.evolve(exposure.of_patterns(used), pattern=pattern)
-
-
-def interval_owners(exposure: Exposure) -> Array:
-    """The pattern that each interval belongs to."""
-    return np.repeat(np.arange(len(exposure.offsets) - 1), np.diff(exposure.offsets))
-
-
 def watched_mass(curves: Curves, exposure: Exposure | None, n_sequences: int) -> Array:
     """(D, K) each shape's integral over the time that each sequence was watched."""
     if exposure is None:
         return np.broadcast_to(1.0, (n_sequences, len(curves.mean)))
-    exposure = compact(exposure)
+    exposure = exposure.compact()
     masses = (curves.cumulative(exposure.ends) - curves.cumulative(exposure.starts)) * exposure.weights
-    owners, size = interval_owners(exposure), len(exposure.offsets) - 1
+    owners, size = exposure.owners(), exposure.n_patterns
     return np.column_stack([np.bincount(owners, mass, size) for mass in masses])[exposure.pattern].astype(float)
 
 
@@ -62,7 +43,7 @@ def shared_edges(domain: Domain, starts: Array, ends: Array) -> Array | None:
 def _describe(part: Table | Shard) -> tuple[Exposure, bool, Array, bool]:
     """The exposure, whether it is uneven, the (2, n) intervals or a sample of them, and whether they count."""
     records = records_of(part)
-    exposure = compact(explicit(records.exposure, records.domain, records.n_sequences))
+    exposure = records.watched().compact()
     intervals = np.zeros((2, 0))
     if records.starts is not None and records.ends is not None:
         size = len(records.starts)
@@ -79,14 +60,4 @@ def watch_of(shards: Shards, domain: Domain) -> Watch:
     if edges is None:
         n_cells = np.clip(round(domain.length / np.median(ends - starts)), 1, _MOST_CELLS)
         edges = np.linspace(domain.start, domain.end, n_cells + 1)
-    return Watch(_joined(exposures) if any(uneven) else None, edges, any(counted))
-
-
-def _joined(parts: tuple[Exposure, ...]) -> Exposure:
-    lengths = [np.diff(part.offsets) for part in parts]
-    firsts = np.cumsum([0, *map(len, lengths)])
-    return Exposure(
-        np.concatenate([part.pattern + first for part, first in zip(parts, firsts, strict=False)]),
-        np.concatenate([[0], *lengths]).cumsum(),
-        *(np.concatenate([getattr(part, name) for part in parts]) for name in ("starts", "ends", "weights")),
-    )
+    return Watch(Exposure.joined(exposures) if any(uneven) else None, edges, any(counted))
