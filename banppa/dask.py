@@ -46,8 +46,8 @@ def fit(
 
     :param source: A Dask DataFrame, or the path of Parquet files. There is a shard for each partition.
     :param model: By default, the ``auto`` preset.
-    :param options: Those of :meth:`banppa.Events.from_frame`, except that ``observed`` is not available, and
-        ``origin``, ``entry`` and ``exit`` must be columns or single values.
+    :param options: Those of :meth:`banppa.Events.from_frame`. ``observed`` may also be the path of a file, as in
+        :func:`banppa.read_events`.
 
     The other arguments are those of :meth:`banppa.Model.fit`. ``n_threads`` applies to the client.
     """

@@ -15,7 +15,7 @@ from banppa._errors import BanppaError, ConfigurationError
 from banppa._report import write_report
 
 RESULTS = ("model.npz", "weights.csv", "shapes.csv", "report.html")
-_NOT_ON_A_CLUSTER = ("separator", "decimal", "encoding", "sheet", "observed", "example")
+_NOT_ON_A_CLUSTER = ("separator", "decimal", "encoding", "sheet", "example")
 
 
 def run(args: argparse.Namespace, warned: list[str]) -> int:

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from banppa._data.columns import as_pandas, column, find, matches, names_of
-from banppa._data.observed import observed_by_id
+from banppa._data.observed import observed_by_id, with_silent
 from banppa._data.records import Ids, Records, count_of
 from banppa._data.sequences import as_counts
 from banppa._data.settings import Settings, warn
@@ -39,7 +39,7 @@ def gather_frame(
 
     for name in [*names_of(layout.sequence), *names_of(layout.time)]:
         find(name, list(frame.columns))
-    ids, owners = _factorize([as_pandas(column(frame, name)) for name in names_of(layout.sequence)])
+    ids, owners = owners_of(frame, names_of(layout.sequence))
     nameless = np.flatnonzero(owners < 0)
     if len(nameless):
         found = f"{count_of(len(nameless), 'row')} with no sequence id; the first is {name_row(nameless[0])}"
@@ -48,9 +48,7 @@ def gather_frame(
         warn(f"Dropped {found}.")
     if isinstance(settings.observed, Mapping) or hasattr(settings.observed, "columns"):
         observed = observed_by_id(settings.observed)
-        known, settings = set(ids), attrs.evolve(settings, observed=observed)
-        if known <= observed.keys():  # the others were watched, and had no events
-            ids += tuple(name for name in observed if name not in known)
+        ids, settings = with_silent(ids, observed), attrs.evolve(settings, observed=observed)
 
     times = as_times(_joined(frame, names_of(layout.time)), spelling, in_column(layout.time))
     ends = counts = None
@@ -92,10 +90,11 @@ def _row_namer(frame: Any) -> Callable[[int], str]:
     return lambda at: f"row {at if index is None else index[at]}"
 
 
-def _factorize(keys: list[Any]) -> tuple[Ids, Array]:
+def owners_of(frame: Any, names: list[Any]) -> tuple[Ids, Array]:
     """Ids in order of first appearance, and each row's position among them; -1 where a key is missing."""
     import pandas as pd
 
+    keys = [as_pandas(column(frame, name)) for name in names]
     if not keys:
         raise DataError("sequence= names no column. Name the column that says whose each event is.")
     try:

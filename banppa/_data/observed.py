@@ -100,8 +100,14 @@ def _locate(timeline: Timeline, times: Times, owners: Array, blank: float) -> Ar
     return numeric
 
 
-def _flatten(observed: Any, ids: Ids) -> tuple[Array, list[Any], list[Any]]:
-    """The owner, the start and the end of every interval."""
+def with_silent(ids: Ids, observed: Mapping[Hashable, Any]) -> Ids:
+    """The ids, and then those that were watched but had no events. Only a complete mapping can add any."""
+    known = set(ids)
+    return ids + tuple(name for name in observed if name not in known) if known <= observed.keys() else ids
+
+
+def observed_in_order(observed: Any, ids: Ids) -> Any:
+    """The intervals of each sequence, or None for one that was watched throughout."""
     mapping = observed_by_id(observed) if hasattr(observed, "columns") else _by_id(observed)
     if mapping is not None:
         known = set(ids)
@@ -117,8 +123,13 @@ def _flatten(observed: Any, ids: Ids) -> tuple[Array, list[Any], list[Any]]:
             f"observed= needs a list of (start, end) pairs for each of the {len(ids)} sequences, "
             "as a list, a dict by id or a frame."
         )
+    return observed
+
+
+def _flatten(observed: Any, ids: Ids) -> tuple[Array, list[Any], list[Any]]:
+    """The owner, the start and the end of every interval."""
     owners, starts, ends = [], [], []
-    for owner, pairs in enumerate(observed):
+    for owner, pairs in enumerate(observed_in_order(observed, ids)):
         try:
             pairs = [(None, None)] if pairs is None else list(pairs)
             for start, end in [pairs] if pairs and np.ndim(pairs[0]) == 0 else pairs:

@@ -66,13 +66,17 @@ def read_events(
     file = _File(Path(path).expanduser(), separator, encoding, sheet)
     frame, noun, continental = file.read(keys, values, [name for name in named if name != "first"])
     if isinstance(options.get("observed"), str | os.PathLike):
-        options["observed"] = _File(Path(options["observed"]), None, encoding).read(keys, ["start", "end"], [])[0]
+        options["observed"] = read_observed(options["observed"], keys, encoding)
     settings = Settings.among({**options, "decimal": decimal, "continental": continental})
     places = frame.index
     ids, records, settings, where = gather_frame(
         frame, layout, settings, lambda at: f"{noun} {places[at]} of {file.path.name}"
     )
     return Events(ids, assemble(ids, records, settings, where))
+
+
+def read_observed(path: str | os.PathLike[str], keys: list[str], encoding: str | None = None) -> "pd.DataFrame":
+    return _File(Path(path).expanduser(), None, encoding).read(keys, ["start", "end"], [])[0]
 
 
 @attrs.frozen

@@ -2,7 +2,7 @@
 
 import threading
 import warnings
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from typing import Any
 
 import attrs
@@ -11,14 +11,17 @@ import numpy as np
 from banppa._data.clock import Clock
 from banppa._data.columns import find, names_of
 from banppa._data.events import Events
+from banppa._data.frames import owners_of
 from banppa._data.lattice import FEWEST_EVENTS
 from banppa._data.settings import warn
 from banppa._data.table import Domain
+from banppa._distributed.dealing import LIMITS, deal, is_collection, with_observed_read
 from banppa._distributed.shards import Held, RemoteShards, results_of
 from banppa._errors import BanppaWarning, DataError
 from banppa._types import Array
 
 _ROW = "__banppa_row__"
+_NO_ROW = 2**62  # sequences without events come last
 _WARNINGS = threading.Lock()  # catching warnings changes the state of the whole process
 
 
@@ -48,6 +51,16 @@ def _numbered(frame: Any, partition_info: dict[str, int] | None = None) -> Any:
     return frame.reset_index(drop=True).assign(**{_ROW: first + np.arange(len(frame), dtype=np.int64)})
 
 
+def _first_rows(rows: Array, keys: Any) -> Array:
+    return rows[(~keys.duplicated() & keys.notna().all(axis=1)).to_numpy()]
+
+
+def _roll(frame: Any, request: _Request) -> tuple[tuple[Hashable, ...], Array]:
+    """A partition's ids, and where each first appears in the whole frame."""
+    frame, keys = frame.sort_values(_ROW), request.options["sequence"]
+    return owners_of(frame, keys)[0], _first_rows(frame[_ROW].to_numpy(), frame[keys])
+
+
 def _load(frame: Any, request: _Request) -> Held:
     if not len(frame):
         return Held(None, None)
@@ -57,8 +70,8 @@ def _load(frame: Any, request: _Request) -> Held:
     with _WARNINGS, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", BanppaWarning)
         events = Events.from_frame(frame, **request.options)
-    keys = frame[request.options["sequence"]]
-    first_rows = rows[(~keys.duplicated() & keys.notna().all(axis=1)).to_numpy()]
+    first_rows = _first_rows(rows, frame[request.options["sequence"]])
+    first_rows = np.append(first_rows, _NO_ROW + np.arange(len(events) - len(first_rows)))
     notes = tuple(str(note.message) for note in caught if issubclass(note.category, BanppaWarning))
     table = events._table
     axis = events.window, events.resolution, events._clock, table.domain
@@ -76,9 +89,6 @@ def _by_sequence(source: Any, options: dict[str, Any]) -> tuple[Any, dict[str, A
     """The needed columns, shuffled so that each sequence lies in one partition, and options that name them."""
     import dask.dataframe as dd
 
-    for name in ("observed", "origin", "entry", "exit"):
-        if isinstance(options.get(name), Mapping | list | np.ndarray) or hasattr(options.get(name), "columns"):
-            raise DataError(f"{name}= cannot be a collection on a cluster. Name columns in origin=, entry= or exit=.")
     frame = source if isinstance(source, dd.DataFrame) else dd.read_parquet(source)
     header = list(frame.columns)
     if frame.index.name is not None and frame.index.name not in header:
@@ -87,10 +97,11 @@ def _by_sequence(source: Any, options: dict[str, Any]) -> tuple[Any, dict[str, A
     named = [
         name for key in ("time", "end", "count") if options.get(key) is not None for name in names_of(options[key])
     ]
-    extras = {str(options.get(key)).casefold() for key in ("origin", "entry", "exit")}
+    extras = {options[key].casefold() for key in LIMITS if isinstance(options.get(key), str)}
     used = {*keys, *(header[find(name, header)] for name in named)}
     frame = frame[[name for name in header if name in used or str(name).casefold() in extras]]
-    return frame.map_partitions(_numbered).shuffle(on=keys, ignore_index=True), options | {"sequence": keys}
+    options = with_observed_read(options | {"sequence": keys}, frame.dtypes)
+    return frame.map_partitions(_numbered).shuffle(on=keys, ignore_index=True), options
 
 
 def _common_axis(surveys: list[_Survey], options: dict[str, Any]) -> dict[str, Any]:
@@ -113,9 +124,13 @@ def load(source: Any, client: Any, options: dict[str, Any]) -> tuple[RemoteShard
     frame, options = _by_sequence(source, options)
     partitions = futures_of(client.persist(frame))
     partitions.sort(key=lambda future: future.key[1:])
+    own: list[dict[str, Any]] = [{}] * len(partitions)
+    if any(is_collection(options.get(name)) for name in ("observed", *LIMITS)):
+        asked = _Request({"sequence": options["sequence"]})
+        own = deal(options, client.gather(client.map(_roll, partitions, request=asked, pure=False)))
 
     def read(chosen: dict[str, Any]) -> tuple[list[Any], list[_Survey]]:
-        loaded = client.map(_load, partitions, request=_Request(chosen), pure=False)
+        loaded = client.map(_load, partitions, [_Request(chosen | part) for part in own], pure=False)
         surveys = results_of(client, loaded)
         return [future for future, survey in zip(loaded, surveys, strict=True) if survey], list(filter(None, surveys))
 

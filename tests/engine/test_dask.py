@@ -79,6 +79,39 @@ def test_dates_ticks_and_late_entry_land_on_one_axis(client, frame):
     assert_same(banppa.dask.fit(dd.from_pandas(rows, npartitions=3), client, model=MODEL, **options), local)
 
 
+def gaps(ids):
+    return {name: [(0, 10 + at % 20), (15 + at % 20, 60)] for at, name in enumerate(ids)}
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        lambda ids: {"observed": gaps(["silent", *ids, "quiet"]), "exit": dict.fromkeys([*ids, "quiet", "silent"], 55)},
+        lambda ids: {"observed": gaps(ids[::3]), "entry": [at % 7 for at in range(len(ids))]},
+        lambda ids: {"origin": pd.Series(-np.arange(len(ids)) / 50, ids), "window": (0, 60)},
+    ],
+    ids=["gaps and empty sequences", "a list in order", "origins by id"],
+)
+def test_values_for_each_sequence_reach_its_partition(client, frame, options):
+    options = COLUMNS | {"outside": "drop"} | options(list(frame.sequence.unique()))
+    model = banppa.build("lppa", n_components=2, n_inducing=10, tolerance=1e-3)
+    local = model.fit(banppa.Events.from_frame(frame, **options))
+    assert_same(banppa.dask.fit(dd.from_pandas(frame, npartitions=3), client, model=model, **options), local)
+
+
+def test_a_file_of_intervals_matches_numeric_ids(client, frame, tmp_path):
+    rows = frame.assign(sequence=frame.sequence.str[1:].astype(int))
+    observed, model = gaps(range(201)), banppa.build("lppa", n_components=1, n_inducing=10, tolerance=1e-3)
+    lines = [f"{name},{start},{end}" for name, pairs in observed.items() for start, end in pairs]
+    (path := tmp_path / "observed.csv").write_text("\n".join(["Sequence,start,end", *lines]))
+    local = model.fit(banppa.Events.from_frame(rows, **COLUMNS, observed=observed, outside="drop"))
+    source, options = dd.from_pandas(rows, npartitions=2), {"model": model, "outside": "drop", **COLUMNS}
+    assert_same(banppa.dask.fit(source, client, observed=path, **options), local)
+    path.write_text("sequence,start,end\nx,0,60\n")
+    with pytest.raises(banppa.DataError, match="ids are numbers"):
+        banppa.dask.fit(source, client, observed=path, **options)
+
+
 def test_an_interrupted_fit_resumes_from_its_checkpoint(client, frame, local, tmp_path):
     def stop(sweep):
         if sweep.index == 10:
@@ -106,7 +139,9 @@ def test_the_command_line_reaches_a_scheduler(client, frame, tmp_path):
     [
         ({"time": "when"}, "when"),
         ({"window": (0, 30)}, "outside the window"),
-        ({"observed": {"s1": [(0, 1)]}}, "cannot be a collection"),
+        ({"observed": {"s1": [(0, 1)]}}, "outside the time that their sequence was observed"),
+        ({"observed": {"nobody": [(0, 1)]}}, "names the sequence 'nobody'"),
+        ({"entry": [0, 0]}, "2 times for 200 sequences"),
     ],
 )
 def test_bad_input_names_its_cause(client, frame, options, message):
