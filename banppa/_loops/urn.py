@@ -117,7 +117,7 @@ def sample(
     size, surplus = len(alpha), prior[0] - alpha.sum()
     by_sequence, tallies = np.zeros((len(keys), size)), np.zeros((len(keys), size))
     by_cell = np.zeros(rates.shape)
-    filled, scale, weight, chance = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    filled, scale, chance = np.empty(size), np.empty(size), np.empty(size)
     first, log_rate, product, per_pass = 0, 0.0, 1.0, 1 / n_passes
     for d in range(len(keys)):
         n_events = 0
@@ -130,34 +130,32 @@ def sample(
             for k in range(size):
                 filled[k] = alpha[k] + tally[k]
             scales(filled, exposure[d], surplus, prior[1], scale)
-            for k in range(size):
-                weight[k] = filled[k] * scale[k]
-            event = first
+            event, new = first, -1
             for n in range(indptr[d], indptr[d + 1]):
-                rate, here = rates[cells[n]], by_cell[cells[n]]
+                cell = np.uint32(cells[n])
                 for _ in range(int(values[n])):
-                    old = labels[event]
-                    tally[old] -= 1
-                    weight[old] = (alpha[old] + tally[old]) * scale[old]
-                    total = 0.0
+                    # The last event's new label is tallied here, as this one's is taken out. Touching every tally is
+                    # quicker than touching two, since a store at an address that was just drawn stalls the loads.
+                    old, total = labels[event], 0.0
                     for k in range(size):
-                        chance[k] = weight[k] * rate[k]
+                        tally[k] += (1.0 if k == new else 0.0) - (1.0 if k == old else 0.0)
+                        chance[k] = (alpha[k] + tally[k]) * scale[k] * rates[cell, k]
                         total += chance[k]
                     point, share = uniform(key, turn * n_events + event - first) * total, per_pass / total
                     new, below = 0, 0.0
                     for k in range(size):
                         below += chance[k]
                         new += below < point
+                    labels[event] = new = min(new, size - 1)
+                    for k in range(size):
                         mine[k] += chance[k] * share
-                        here[k] += chance[k] * share
-                    new = min(new, size - 1)
-                    labels[event] = new
-                    tally[new] += 1
-                    weight[new] = (alpha[new] + tally[new]) * scale[new]
+                        by_cell[cell, k] += chance[k] * share
                     product *= total
                     if not 1e-200 < product < 1e200:
                         log_rate, product = log_rate + math.log(product), 1.0
                     event += 1
+            if n_events:
+                tally[new] += 1
         first += n_events
     return by_sequence, by_cell, tallies, (log_rate + math.log(product)) * per_pass
 

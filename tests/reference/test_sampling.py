@@ -66,6 +66,14 @@ def test_sampler(exposure, slack):
     assert (tallies.sum(1) == 6).all()
 
 
+def test_tallies_count_the_labels():
+    """The tallies that the sampler keeps as it goes equal a count of its final labels."""
+    problem, keys = copies(50, UNEQUAL), np.arange(50, dtype=np.uint64)
+    labels = first_labels(*problem, np.full((50, 2), 3.0), keys, 0)
+    tallies = sample(*problem, labels, keys, 1, 3)[2]
+    assert tallies.tolist() == [np.bincount(row, minlength=2).tolist() for row in labels.reshape(50, 6)]
+
+
 def test_distribution_of_the_labels():
     """At equal exposure the chain's tallies follow the exact posterior, and not only its mean."""
     exact = np.zeros(7)
