@@ -9,6 +9,7 @@ from banppa._engine.sweeps import Engine, State
 from banppa._types import Array
 
 _BLOCK_WORK = 2.5  # the most that one block of sampled sweeps should cost
+_QUIET_EVENTS = 5e5  # beyond this many, one sweep has so little noise that blocks may shorten
 
 
 @attrs.frozen(eq=False)
@@ -71,7 +72,8 @@ def _average(engine: Engine, state: State, n_sweeps: int) -> tuple[State, Array]
 
 def _sample(engine: Engine, now: Ascent, n_left: int) -> Ascent:
     """One block of sampled sweeps. The chain has settled when two blocks' shapes agree within their noise."""
-    n_sweeps = min(patience(now.state), max(int(_BLOCK_WORK / engine.cost(now.state)), 4), n_left)
+    wanted = patience(now.state) * min(_QUIET_EVENTS / now.state.sizes.sum(), 1)
+    n_sweeps = min(max(int(min(wanted, _BLOCK_WORK / engine.cost(now.state))), 4), n_left)
     state, sums = _average(engine, now.state, n_sweeps)
     if now.trail.shape == sums.shape:
         shapes = [counts / (counts.sum(1, keepdims=True) + 1e-9) for counts in (now.trail[0], sums[0])]
