@@ -43,6 +43,7 @@ def test_the_check_passes_on_the_fitted_events(cases, name):
     assert fit.check(events).passed
 
 
+@pytest.mark.filterwarnings("ignore:Every component is in use")
 def test_the_check_passes_on_very_short_sequences(data):
     events = data(n_sequences=2000).train.thin(0.06)[0]
     assert banppa.fit(events, n_components=3, search=False).check(events).p_value > 0.01
@@ -58,6 +59,7 @@ def hawkes(times, rng, lag, end):
 
 
 @pytest.mark.parametrize("kind", ["exact", "gaps", "ticks", "counts", "cycle"])
+@pytest.mark.filterwarnings("ignore:Every component is in use")
 def test_the_check_fails_on_bursts(cases, record, kind):
     rng, calm = np.random.default_rng(0), cases("cycle" if kind == "cycle" else "exact")[1].thin(0.5)[0]
     end = calm.window[1]

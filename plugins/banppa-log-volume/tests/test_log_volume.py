@@ -24,7 +24,7 @@ def test_half_the_target_costs_as_much_as_twice():
     np.testing.assert_allclose(cost, [0.5, 0.0, 0.5])
 
 
-@pytest.mark.filterwarnings("ignore:All 2 components")
+@pytest.mark.filterwarnings("ignore:Every component is in use")
 @pytest.mark.parametrize("mean_events", [5, 500])
 def test_one_spread_holds_the_volumes_at_any_size(mean_events):
     events = banppa.datasets.mixture(
