@@ -1,7 +1,6 @@
 """From shards of data to a :class:`Fit`: checks, threads, checkpoints, interruption and warnings around the engine."""
 
 from collections.abc import Callable, Hashable
-from numbers import Integral
 from typing import Any
 
 import attrs
@@ -16,8 +15,8 @@ from banppa._engine import plan
 from banppa._engine.monitor import Monitor, Sweep, progress_bar
 from banppa._engine.shards import Shards
 from banppa._engine.sweeps import Engine
-from banppa._errors import ConfigurationError, ConvergenceWarning, is_interrupt
-from banppa._fit import Fit, FitInterrupted
+from banppa._errors import ConvergenceWarning, is_interrupt
+from banppa._fit import Fit, FitInterrupted, _whole
 from banppa._model import Model
 from banppa._threads import threads
 from banppa.likelihoods import Likelihood
@@ -48,8 +47,7 @@ class Run:
 
     @seed.validator
     def _check_seed(self, field: object, seed: Any) -> None:
-        if not isinstance(seed, Integral) or int(seed) < 0:
-            raise ConfigurationError(f"seed is {seed!r}. Give a whole number, 0 or more.")
+        _whole("seed", seed, 0)
 
     def fit(self, shards: Shards, ids: tuple[Hashable, ...], clock: Clock) -> Fit:
         with threads(self.n_threads), progress_bar(self.progress) as bar:

@@ -64,6 +64,6 @@ def fit(
 
 def _in_order(fit: Fit, rows: Array) -> Fit:
     exposure = fit._watch.exposure
-    watch = attrs.evolve(fit._watch, exposure=exposure and attrs.evolve(exposure, pattern=exposure.pattern[rows]))
+    watch = attrs.evolve(fit._watch, exposure=exposure and exposure.take(rows))
     ids = tuple(fit.ids[row] for row in rows.tolist())
     return attrs.evolve(fit, ids=ids, params=fit._params[rows], totals=fit._totals[rows], watch=watch)

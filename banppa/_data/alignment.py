@@ -9,8 +9,9 @@ from banppa._data.lattice import NOISE, on_lattice
 from banppa._data.records import Ids, Records
 from banppa._data.rounding import BEHIND, Rounding, names_months
 from banppa._data.spans import Spans
-from banppa._data.table import Domain, Table, ragged_take
+from banppa._data.table import Domain, Table
 from banppa._data.timeline import OPEN, Timeline, Window
+from banppa._data.units import mean_months
 from banppa._data.values import Times
 from banppa._errors import DataError
 from banppa._types import Array
@@ -93,7 +94,7 @@ def _rounding(timeline: Timeline, numeric: Array, clock: Clock, domain: Domain) 
 
 def _fitted_rounding(clock: Clock, domain: Domain) -> Rounding:
     if clock.months:
-        return Rounding(clock.months * SECONDS["year"] / 12 / SECONDS[clock.unit], "down", months=clock.months)
+        return Rounding(mean_months(clock.months, clock.unit), "down", months=clock.months)
     return Rounding(domain.tick, clock.rounding, domain.tick_edge + BEHIND[clock.rounding] * domain.tick)
 
 
@@ -118,7 +119,6 @@ def timeline_of(table: Table, clock: Clock) -> Timeline:
         return Timeline(clock, records, window, OPEN, rounding, folded_exposure=exposure)
     watched = None
     if exposure is not None:
-        offsets, at = ragged_take(exposure.offsets, exposure.pattern)
-        owners = np.repeat(np.arange(table.n_sequences), np.diff(offsets))
-        watched = Spans.merged(table.n_sequences, owners, exposure.starts[at], exposure.ends[at])
+        own = exposure.unshared()
+        watched = Spans.merged(table.n_sequences, own.owners(), own.starts, own.ends)
     return Timeline(clock, records, window, window, rounding, watched)

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from banppa._data.cleaning import clean, require_events
-from banppa._data.clock import SECONDS, Clock
+from banppa._data.clock import Clock
 from banppa._data.coverage import confine, counted_spans, extent
 from banppa._data.lattice import FEWEST_EVENTS, detect_tick, heaped_tick
 from banppa._data.observed import per_sequence, watched_spans
@@ -13,7 +13,7 @@ from banppa._data.rounding import Rounding, choose_side, detect_months, stated_r
 from banppa._data.settings import Settings, warn
 from banppa._data.spans import Spans
 from banppa._data.timeline import OPEN, Origins, Timeline, Window
-from banppa._data.units import choose_unit, straight_clock, with_period
+from banppa._data.units import choose_unit, mean_months, straight_clock, with_period
 from banppa._data.values import Times, Where, as_limits
 from banppa._errors import DataError
 
@@ -139,7 +139,7 @@ def _rounding(timeline: Timeline, inside: Records, raw: Times, straight: Clock, 
         fewest = 2 if counted else FEWEST_EVENTS
         months = detect_months(raw, fewest)
         if months:
-            tick = months * SECONDS["year"] / 12 / SECONDS[clock.unit]
+            tick = mean_months(months, clock.unit)
         else:
             tick = detect_tick(straight.unfolded(raw) if clock.aged or clock.period else numeric, fewest)
             tick = max(tick, detect_tick(numeric, fewest)) if clock.aged else tick

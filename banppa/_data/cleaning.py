@@ -81,9 +81,7 @@ def _complete(records: Records, settings: Settings, where: Where) -> Records:
         f"{count_of(missing.sum(), 'row')} with a missing (NaN) {' or '.join(flawed)}; "
         f"the first is at {where(int(np.argmax(missing)))}"
     )
-    if settings.missing != "drop":
-        raise DataError(f'Found {found}. Complete or remove such rows, or pass missing="drop".')
-    warn(f"Dropped {found}.")
+    settings.report_missing(found)
     return records.keep(~missing)
 
 

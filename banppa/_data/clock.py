@@ -131,13 +131,6 @@ class Clock:
         """A length on the axis, as a number or a pandas ``Timedelta``."""
         return Times(self._duration(np.array([numeric * SECONDS[self.unit]]))).item(0) if self.unit else numeric
 
-    def to_json(self) -> dict[str, Any]:
-        return {**attrs.asdict(self), "span": self.span and list(self.span)}
-
-    @classmethod
-    def from_json(cls, fields: dict[str, Any]) -> "Clock":
-        return cls(**{**fields, "span": fields["span"] and tuple(fields["span"])})
-
     def _count(self, durations: Array) -> Array:
         return durations / np.timedelta64(1, "s") / SECONDS[self.unit]
 

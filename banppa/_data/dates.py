@@ -83,10 +83,14 @@ def _iso(texts: list[str]) -> Times | None:
             index = pd.to_datetime(texts, format="ISO8601")
     except (ValueError, Warning):
         return None
+    if index.tz is not None and not all(map(ZONED.search, texts)):
+        return None  # pandas 2 lends the first one's zone to those without
+    return from_index(index)
+
+
+def from_index(index: pd.DatetimeIndex) -> Times:
     if index.tz is None:
         return Times(index.to_numpy())
-    if not all(map(ZONED.search, texts)):  # pandas 2 lends the first one's zone to those without
-        return None
     return Times(index.tz_convert(None).to_numpy(), zone_name(index.tz))
 
 

@@ -10,7 +10,8 @@ from banppa._data.columns import as_pandas, column, find, matches, names_of
 from banppa._data.observed import observed_by_id, with_silent
 from banppa._data.records import Ids, Records, count_of
 from banppa._data.sequences import as_counts
-from banppa._data.settings import Settings, warn
+from banppa._data.settings import Settings
+from banppa._data.table import offsets_of
 from banppa._data.values import Times, Where, as_limits, as_times
 from banppa._errors import DataError
 from banppa._types import Array
@@ -43,9 +44,7 @@ def gather_frame(
     nameless = np.flatnonzero(owners < 0)
     if len(nameless):
         found = f"{count_of(len(nameless), 'row')} with no sequence id; the first is {name_row(nameless[0])}"
-        if settings.missing != "drop":
-            raise DataError(f'Found {found}. Complete or remove such rows, or pass missing="drop".')
-        warn(f"Dropped {found}.")
+        settings.report_missing(found)
     if isinstance(settings.observed, Mapping) or hasattr(settings.observed, "columns"):
         observed = observed_by_id(settings.observed)
         ids, settings = with_silent(ids, observed), attrs.evolve(settings, observed=observed)
@@ -58,7 +57,7 @@ def gather_frame(
         counts = as_counts(column(frame, layout.count), spelling, in_column(layout.count))
     small = np.min_scalar_type(len(ids))  # NumPy sorts narrow integers by radix
     order = np.argsort((owners + 1).astype(small), kind="stable")[len(nameless) :]
-    offsets = np.concatenate([[0], np.cumsum(np.bincount(owners + 1, minlength=len(ids) + 1)[1:])])
+    offsets = offsets_of(np.bincount(owners + 1, minlength=len(ids) + 1)[1:])
     records = Records(offsets, times, ends, counts).pick(offsets, order)
 
     replaced: dict[str, Any] = {}

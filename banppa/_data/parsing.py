@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from banppa._data.dates import parse_clock_times, parse_dates, unreadable
+from banppa._data.dates import CLOCK, from_index, parse_clock_times, parse_dates, unreadable
 from banppa._data.numerals import looks_numeric, parse_numbers
 from banppa._data.values import Spelling, Times, Where, as_times
 from banppa._data.zones import zone_name
@@ -19,7 +19,6 @@ from banppa._types import Array
 BLANKS = {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n", "-", "."}
 EPOCHS = {"unix": 10**9, "unix_ms": 10**6, "unix_us": 10**3, "unix_ns": 1, "excel": 86400 * 10**9}  # in ns
 EXCEL_1970 = 25569  # a spreadsheet's serial number for 1 January 1970
-CLOCK_TIME = re.compile(r"\d+:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?", re.IGNORECASE)
 DURATION = re.compile(r"-?P[\dT].*|-?[\d.]+\s*(w|d|days?|h|hours?|min(ute)?s?|s|sec(ond)?s?|[mun]s)(?![a-z]).*", re.I)
 
 
@@ -41,7 +40,7 @@ def parse_times(values: Any, spelling: Spelling, where: Where) -> Times:
         return Times(pd.to_timedelta(series.astype(object)).to_numpy())
     if held in ("datetime", "datetime64") and (series.dtype != object or _one_zone(series)):
         try:
-            return _from_index(pd.DatetimeIndex(series))
+            return from_index(pd.DatetimeIndex(series))
         except ValueError:  # too early for pandas, or in several zones: the text still says it all
             pass
     if held in ("datetime", "datetime64", "date", "time"):
@@ -82,12 +81,6 @@ def _one_zone(series: pd.Series) -> bool:
     return len({zone and zone_name(zone) for zone in zones.values()}) == 1
 
 
-def _from_index(index: pd.DatetimeIndex) -> Times:
-    if index.tz is None:
-        return Times(index.to_numpy())
-    return Times(index.tz_convert(None).to_numpy(), zone_name(index.tz))
-
-
 def _since_epoch(times: Times, spelling: Spelling, where: Where) -> Times:
     if times.kind != "number":
         return times
@@ -123,7 +116,7 @@ def _from_text(series: pd.Series, spelling: Spelling, where: Where) -> Times:
         times = _with_format(texts, spelling.time_format, first_use)
     elif looks_numeric(texts[0]):
         times = Times(parse_numbers(texts, spelling, first_use))
-    elif CLOCK_TIME.fullmatch(texts[0]):
+    elif CLOCK.fullmatch(texts[0]):
         times = Times(parse_clock_times(texts, first_use))
     elif DURATION.fullmatch(texts[0]):
         durations = pd.to_timedelta([t if DURATION.fullmatch(t) else "NaT" for t in texts], errors="coerce")
@@ -170,4 +163,4 @@ def _with_format(texts: list[str], time_format: str, where: Where) -> Times:
     parsed = _all_read(parsed, texts, where, expected)
     if not dated:
         return Times((parsed - parsed.normalize()).to_numpy() + midnight * np.timedelta64(1, "D"))
-    return attrs.evolve(_from_index(parsed), mixed_offsets=bool(zoned))
+    return attrs.evolve(from_index(parsed), mixed_offsets=bool(zoned))

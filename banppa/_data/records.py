@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from banppa._data.table import ragged_take
+from banppa._data.table import owners_in, ragged_take
 from banppa._data.values import Times
 from banppa._types import Array
 
@@ -27,7 +27,7 @@ class Records:
         return len(self.offsets) - 1
 
     def owners(self) -> Array:
-        return np.repeat(np.arange(self.n_sequences), np.diff(self.offsets))
+        return owners_in(self.offsets)
 
     def owner(self, at: int) -> int:
         return int(np.searchsorted(self.offsets, at, side="right")) - 1

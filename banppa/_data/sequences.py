@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from banppa._data.records import Ids, Records
+from banppa._data.table import offsets_of
 from banppa._data.values import Spelling, Times, Where, as_times
 from banppa._errors import DataError
 from banppa._types import Array
@@ -57,7 +58,7 @@ def gather_sequences(sequences: Any, spelling: Spelling) -> tuple[Ids, Records, 
             f"{parts[at]}. For one sequence pass [times]; for a column of times and a column of ids, "
             "use Events.from_frame."
         )
-    offsets = np.concatenate([[0], np.cumsum(lengths)])
+    offsets = offsets_of(lengths)
 
     def where(at: int) -> str:
         row = int(np.searchsorted(offsets, at, side="right")) - 1

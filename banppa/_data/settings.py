@@ -56,6 +56,12 @@ class Settings:
                 "To give each sequence its own intervals, use observed=."
             )
 
+    def report_missing(self, found: str) -> None:
+        """Refuse these incomplete rows, or warn that they are dropped."""
+        if self.missing != "drop":
+            raise DataError(f'Found {found}. Complete or remove such rows, or pass missing="drop".')
+        warn(f"Dropped {found}.")
+
 
 def warn(message: str, category: type[Warning] = BanppaWarning) -> None:
     """Warn, pointing at the nearest caller outside the package."""

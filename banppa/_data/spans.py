@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from banppa._data.table import Domain, Exposure, ragged_take
+from banppa._data.table import Domain, Exposure, owners_in, ragged_take
 from banppa._types import Array
 
 
@@ -46,7 +46,7 @@ class Spans:
 
     def take(self, rows: Array) -> "Spans":
         offsets, at = ragged_take(self.offsets, rows)
-        return Spans(len(rows), np.repeat(np.arange(len(rows)), np.diff(offsets)), self.starts[at], self.ends[at])
+        return Spans(len(rows), owners_in(offsets), self.starts[at], self.ends[at])
 
     def meets(self, owners: Array, starts: Array, ends: Array) -> Array:
         """Whether each closed interval shares a point with those of its sequence."""

@@ -13,6 +13,16 @@ def offsets_of(*lengths: Array) -> Array:
     return np.concatenate([[0], *lengths]).cumsum().astype(np.int64)
 
 
+def owners_in(offsets: Array) -> Array:
+    """The row of each entry of a ragged array."""
+    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+
+
+def row_sums(offsets: Array, values: Array) -> Array:
+    """The sum of each row of a ragged array; 0 for an empty one."""
+    return np.diff(np.concatenate([[0], values.cumsum()])[offsets])
+
+
 def _column(parts: Sequence[object], name: str) -> Array:
     return np.concatenate([getattr(part, name) for part in parts])
 
@@ -37,6 +47,11 @@ class Domain:
     @property
     def length(self) -> float:
         return self.end - self.start
+
+    def cells(self, times: Array) -> tuple[Array, Array]:
+        """The start and the end of the tick that holds each time, cut to the domain."""
+        starts = self.tick_edge + self.tick * np.floor((times - self.tick_edge) / self.tick)
+        return np.maximum(starts, self.start), np.minimum(starts + self.tick, self.end)
 
 
 @attrs.frozen(eq=False)
@@ -72,21 +87,29 @@ class Exposure:
 
     def owners(self) -> Array:
         """The pattern that each interval belongs to."""
-        return np.repeat(np.arange(self.n_patterns), np.diff(self.offsets))
+        return owners_in(self.offsets)
+
+    def take(self, rows: Array | slice) -> "Exposure":
+        """The exposure of the chosen sequences."""
+        return attrs.evolve(self, pattern=self.pattern[rows])
+
+    def unshared(self) -> "Exposure":
+        """The same exposure, with a pattern of its own for each sequence."""
+        return self._of_patterns(self.pattern)
 
     def compact(self) -> "Exposure":
         """The same exposure, without the patterns that no sequence uses."""
         used, pattern = np.unique(self.pattern, return_inverse=True)
-        return attrs.evolve(self.of_patterns(used), pattern=pattern)
+        return attrs.evolve(self._of_patterns(used), pattern=pattern)
 
     def scaled(self, shares: Array | float) -> "Exposure":
         """Each sequence watched that much less, by one share for all or by its own."""
         if not isinstance(shares, np.ndarray):
             return attrs.evolve(self, weights=self.weights * shares)
-        own = self.of_patterns(self.pattern)
+        own = self.unshared()
         return attrs.evolve(own, weights=own.weights * shares[own.owners()])
 
-    def of_patterns(self, patterns: Array) -> "Exposure":
+    def _of_patterns(self, patterns: Array) -> "Exposure":
         """The exposure of new sequences, each with its own copy of one of these patterns."""
         offsets, at = ragged_take(self.offsets, patterns)
         return Exposure(np.arange(len(patterns)), offsets, self.starts[at], self.ends[at], self.weights[at])
@@ -127,13 +150,11 @@ class Table:
 
     def totals(self) -> Array:
         """(D,) events in each sequence."""
-        if self.counts is None:
-            return np.diff(self.offsets)
-        return np.diff(np.concatenate([[0], np.cumsum(self.counts)])[self.offsets])
+        return np.diff(self.offsets) if self.counts is None else row_sums(self.offsets, self.counts)
 
     def owners(self) -> Array:
         """(N,) the sequence of each record."""
-        return np.repeat(np.arange(self.n_sequences), np.diff(self.offsets))
+        return owners_in(self.offsets)
 
     def watched(self) -> Exposure:
         """The exposure, or the one that None stands for."""
@@ -157,5 +178,5 @@ class Table:
 
     def _part(self, rows: Array | slice, offsets: Array, at: Array | slice) -> "Table":
         starts, ends, counts = (None if x is None else x[at] for x in (self.starts, self.ends, self.counts))
-        exposure = self.exposure and attrs.evolve(self.exposure, pattern=self.exposure.pattern[rows])
+        exposure = self.exposure and self.exposure.take(rows)
         return Table(self.domain, offsets, self.times[at], starts, ends, counts, exposure)

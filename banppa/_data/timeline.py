@@ -63,7 +63,7 @@ class Timeline:
             records=self.records.take(rows),
             watched=self.watched and self.watched.take(rows),
             origins=origins and Origins(origins.clock, origins.numeric[rows]),
-            folded_exposure=exposure and attrs.evolve(exposure, pattern=exposure.pattern[rows]),
+            folded_exposure=exposure and exposure.take(rows),
         )
 
     def before(self, limits: Any) -> "Timeline":

@@ -24,6 +24,11 @@ def unit_name(text: Any) -> str:
     return SHORT.get(word, word.removesuffix("s"))
 
 
+def mean_months(months: int, unit: str) -> float:
+    """The mean length of so many calendar months, on an axis that counts ``unit``."""
+    return months * SECONDS["year"] / 12 / SECONDS[unit]
+
+
 def length(value: Any, unit: str, option: str) -> float:
     """A number, a duration or the name of one, on an axis that counts ``unit``."""
     if isinstance(value, Real) and not isinstance(value, bool | np.timedelta64):
@@ -36,7 +41,7 @@ def length(value: Any, unit: str, option: str) -> float:
     elif unit_name(value) in SECONDS:
         size = SECONDS[unit_name(value)] / SECONDS[unit]
     elif option == "resolution" and unit_name(value) in MONTHS:
-        size = MONTHS[unit_name(value)] * SECONDS["year"] / 12 / SECONDS[unit]
+        size = mean_months(MONTHS[unit_name(value)], unit)
     else:
         try:
             size = float(Clock("duration", unit).unfolded(value).item())

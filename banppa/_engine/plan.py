@@ -5,7 +5,7 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from banppa._data.table import Domain, Table
+from banppa._data.table import Domain, Table, row_sums
 from banppa._engine import ascent, resolution
 from banppa._engine.ascent import Ascent
 from banppa._engine.sample import sample_for_search
@@ -31,8 +31,8 @@ class Outcome:
 def _census(records: Table) -> tuple[Domain, Array, Array]:
     watched, exposure = np.ones(records.n_sequences), records.exposure
     if exposure is not None:
-        running = np.concatenate([[0], ((exposure.ends - exposure.starts) * exposure.weights).cumsum()])
-        watched = np.diff(running[exposure.offsets])[exposure.pattern] / records.domain.length
+        lengths = row_sums(exposure.offsets, (exposure.ends - exposure.starts) * exposure.weights)
+        watched = lengths[exposure.pattern] / records.domain.length
     return records.domain, records.totals(), watched
 
 

@@ -43,6 +43,11 @@ class Shard:
         n_patterns = self.watched.matrix.shape[0]
         return self.watched.spread(np.column_stack([np.bincount(self.pattern, w, n_patterns) for w in weights.T]))
 
+    def rough_weights(self, shapes: Array, extra: float) -> Array:
+        """(D, K) weights of the (K, G) shapes, under any allocation: credited events plus ``extra``, over exposure."""
+        exposure = self.exposure(shapes)
+        return (self.credited + extra) / (exposure + 1e-3 * exposure.max(1, keepdims=True) + 1e-100)
+
     def restarted(self, credited: Array) -> "Shard":
         return attrs.evolve(self, credited=credited, params=None, labels=None)
 

@@ -55,8 +55,7 @@ def _count_pairs(shard: Shard, rates: Array, bins: Array, n_bins: int) -> Array:
     from banppa._loops.responsibilities import mixtures
 
     indptr, cells, values = shard.counts._csr
-    in_cells, exposure = shard.counts._in_cells(rates), shard.exposure(rates)
-    weights = (shard.credited + 0.05) / (exposure + 1e-3 * exposure.max(1, keepdims=True) + 1e-100)
+    in_cells, weights = shard.counts._in_cells(rates), shard.rough_weights(rates, 0.05)
     mixed, size = mixtures(indptr, cells, weights, in_cells), (len(weights), len(in_cells))
     once, twice = (csr_array((values / mixed**power, cells, indptr), shape=size) for power in (1, 2))
     out = np.zeros((len(rates), 2 * n_bins + 2, n_bins))

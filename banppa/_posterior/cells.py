@@ -48,8 +48,7 @@ def unfolded(fit: "Fit", events: Events, records: Table) -> Table:
     if not (domain.periodic and has_cycles(events)):
         if not domain.tick:
             return records
-        starts = domain.tick_edge + domain.tick * np.floor((records.times - domain.tick_edge) / domain.tick)
-        starts, ends = np.maximum(starts, domain.start), np.minimum(starts + domain.tick, domain.end)
+        starts, ends = domain.cells(records.times)
         return attrs.evolve(records, starts=starts, ends=ends)
     size, (starts, ends) = len(events), cells_of(fit, events)
     spans: Spans = timeline._calendar(timeline.window).take(np.zeros(size, np.int64)).intersect(timeline.watched)

@@ -65,8 +65,7 @@ def _verdict(passed: bool, p_value: float, uneven: bool, counted: bool) -> str:
 
 def rescaled(curves: Curves, records: Table, weights: Array, owners: Array, *times: Array) -> list[Array]:
     """For each array of times, the share of their sequence's expected events that comes before them."""
-    exposure = records.watched()
-    exposure = exposure.of_patterns(exposure.pattern)
+    exposure = records.watched().unshared()
     watcher = exposure.owners()
     if not len(watcher):
         return [np.zeros(len(owners)) for _ in times]

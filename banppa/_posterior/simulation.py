@@ -19,8 +19,8 @@ def simulate(fit: "Fit", seed: int, n_sequences: int | None) -> Events:
     domain = curves.timeline.domain
     rows = np.arange(len(fit.ids)) if n_sequences is None else rng.integers(len(fit.ids), size=n_sequences)
     weights = fit.allocation.draw(fit._params[rows], rng) * fit.volumes
-    exposure = watch.exposure or Exposure.whole(domain, len(fit.ids))
-    own = exposure.of_patterns(exposure.pattern[rows])
+    watched = watch.exposure and watch.exposure.take(rows)
+    own = (watched or Exposure.whole(domain, len(rows))).unshared()
     watcher, opens, closes = own.owners(), curves.cumulative(own.starts), curves.cumulative(own.ends)
     intervals, positions = [], []
     for k, (low, high) in enumerate(zip(opens, closes, strict=True)):
@@ -31,7 +31,6 @@ def simulate(fit: "Fit", seed: int, n_sequences: int | None) -> Events:
     times = np.clip(curves.timeline.times(np.concatenate(positions)), own.starts[at], own.ends[at])
     events = np.sort(watcher[at] + 1j * times)
     offsets = np.searchsorted(events.real, np.arange(len(rows) + 1))
-    watched = watch.exposure and attrs.evolve(exposure, pattern=exposure.pattern[rows])
     table = _recorded(Table(domain, offsets, events.imag.copy(), exposure=watched), watch)
     return Events._from_table(table, fit._clock, fit.ids if n_sequences is None else None)
 
@@ -42,9 +41,8 @@ def _recorded(exact: Table, watch: Watch) -> Table:
     if not len(edges):
         if not domain.tick:
             return exact
-        starts = domain.tick_edge + domain.tick * np.floor((exact.times - domain.tick_edge) / domain.tick)
-        times = (np.maximum(starts, domain.start) + np.minimum(starts + domain.tick, domain.end)) / 2
-        return attrs.evolve(exact, times=times)
+        starts, ends = domain.cells(exact.times)
+        return attrs.evolve(exact, times=(starts + ends) / 2)
     cells: Array = np.searchsorted(edges[1:-1], exact.times, side="right")
     offsets, counts = exact.offsets, None
     if watch.counted:

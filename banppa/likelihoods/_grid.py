@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from banppa._data.table import Table
+from banppa._data.table import Table, row_sums
 from banppa._errors import ConfigurationError
 from banppa._types import Array
 from banppa.likelihoods._spans import Spans
@@ -27,7 +27,7 @@ class NodeCounts:
         return self._indptr, self._cells, self._values
 
     def _totals(self) -> Array:
-        return np.diff(np.concatenate([[0], self._values.cumsum()])[self._indptr])
+        return row_sums(self._indptr, self._values)
 
     def _in_cells(self, rates: Array) -> Array:
         """(cells, K) from (K, G)."""

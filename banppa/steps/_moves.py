@@ -57,9 +57,7 @@ def blend(engine: Engine, state: State) -> State:
 def _curvatures(shard: Shard, shapes: Array, sizes: Array) -> Array:
     from banppa._loops.responsibilities import curvatures
 
-    exposure = shard.exposure(shapes)
-    weights = (shard.credited + 0.01) / (exposure + 1e-3 * exposure.max(1, keepdims=True) + 1e-100)
-    return curvatures(*shard.counts._csr, weights, shard.counts._in_cells(shapes), sizes)
+    return curvatures(*shard.counts._csr, shard.rough_weights(shapes, 0.01), shard.counts._in_cells(shapes), sizes)
 
 
 def removals(engine: Engine, state: State) -> list[Callable[[], State]]:

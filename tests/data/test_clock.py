@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from banppa import DataError, Events
-from banppa._data.clock import Clock
+from banppa._codec import decode, encode
 
 STAMPS = ["2021-03-27 06:00", "2021-03-28 18:00"]
 INDEX = pd.DatetimeIndex(STAMPS)
@@ -113,7 +113,7 @@ def test_unclear_calendars_are_refused(times, options, message):
 @pytest.mark.parametrize("options", [{}, {"period": "week", "timezone": "Asia/Tokyo"}, {"origin": "first"}])
 def test_a_clock_survives_json(options):
     clock = Events.from_sequences([STAMPS], **options)._clock
-    assert Clock.from_json(json.loads(json.dumps(clock.to_json()))) == clock
+    assert decode(json.loads(json.dumps(encode(clock)))) == clock
 
 
 def test_a_day_follows_the_local_clock():
