@@ -170,13 +170,13 @@ class Fit:
             By default, sequences are the fitted ones if the fit knows all their ids, unless those ids are just
             the positions 0, 1, 2, ... in a shorter list.
         """
-        from banppa._inference import log_likelihood
+        from banppa._inference import log_likelihood, transform
 
         records = self._records(events)
         if unseen is None:
             numbered = len(events) != len(self.ids) and events.ids == tuple(range(len(events)))
             unseen = numbered or any(name not in self._row_of for name in events.ids)
-        weights = self.transform(events) if unseen else self.weights[self._rows(events.ids)]
+        weights = transform(self, records) if unseen else self.weights[self._rows(events.ids)]
         return log_likelihood(self, records, weights)
 
     def expected_log_likelihood(self, events: Events, *, n_draws: int = 500, seed: int = 0) -> float:

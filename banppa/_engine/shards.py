@@ -62,7 +62,10 @@ def place(part: Table | Shard, likelihood: Likelihood, grid: Grid) -> tuple[Shar
 
     records = records_of(part)
     domain, exposure = records.domain, records.exposure
-    keys = fingerprints(np.array(records.offsets, np.int64), np.array(records.times), domain.start, domain.length)
+    if isinstance(part, Shard):
+        keys = part.keys
+    else:
+        keys = fingerprints(np.array(records.offsets, np.int64), np.array(records.times), domain.start, domain.length)
     watched, pattern = None, np.zeros(0, np.int64)
     if exposure is not None:
         own = exposure.compact()

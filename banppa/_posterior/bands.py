@@ -1,5 +1,6 @@
 """Pointwise credible bands and intervals, from the variances in :mod:`banppa._posterior.information`."""
 
+from functools import lru_cache
 from numbers import Real
 from typing import TYPE_CHECKING
 
@@ -58,11 +59,19 @@ def intensity_bands(fit: "Fit", times: Array, level: float, rows: Array) -> tupl
     return low, high
 
 
-def _gamma_interval(mean: Array, variance: Array, tail: float) -> tuple[Array, Array]:
-    """Quantiles of the Gamma distribution with these moments, from a table over its shape."""
+@lru_cache(maxsize=8)
+def _gamma_table(tail: float) -> tuple[Array, list[Array]]:
+    """Logs of shapes, and the low and high quantiles of the Gamma distributions of mean 1 with those shapes."""
     from scipy.special import gammaincinv
 
     logs = np.linspace(-10, 25, 3501)
-    shapes, at = np.exp(logs), np.log(np.maximum(mean**2, 1e-300) / np.maximum(variance, 1e-300))
-    low, high = (mean * np.interp(at, logs, gammaincinv(shapes, p) / shapes) for p in (tail, 1 - tail))
+    shapes = np.exp(logs)
+    return logs, [gammaincinv(shapes, p) / shapes for p in (tail, 1 - tail)]
+
+
+def _gamma_interval(mean: Array, variance: Array, tail: float) -> tuple[Array, Array]:
+    """Quantiles of the Gamma distribution with these moments, from a table over its shape."""
+    logs, quantiles = _gamma_table(tail)
+    at = np.log(np.maximum(mean**2, 1e-300) / np.maximum(variance, 1e-300))
+    low, high = (mean * np.interp(at, logs, column) for column in quantiles)
     return low, high

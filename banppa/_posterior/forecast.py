@@ -10,7 +10,7 @@ from banppa._data.observed import per_sequence
 from banppa._data.spans import Spans
 from banppa._data.table import Exposure, Table
 from banppa._data.timeline import OPEN, Timeline
-from banppa._data.values import Spelling, as_times
+from banppa._data.values import Spelling
 from banppa._errors import DataError
 from banppa._posterior.bands import tail_of
 from banppa._posterior.cells import has_cycles, on_axis
@@ -68,7 +68,7 @@ def _cycles_so_far(fit: "Fit", events: Events) -> tuple[Table, Array, float]:
 
 def _limits(fit: "Fit", events: Events, until: Any) -> Array:
     """(D,) ``until`` on the fit's axis."""
-    times = as_times(per_sequence(until, events.ids, "until=", Spelling()))
+    times = per_sequence(until, events.ids, "until=", Spelling())
     origins, domain = events._timeline.origins, fit._curves.timeline.domain
     if origins and times.kind == "datetime":
         ends = on_axis(fit, events, origins.ages(times, np.arange(len(events))))
@@ -81,7 +81,7 @@ def _limits(fit: "Fit", events: Events, until: Any) -> Array:
             f"until= lies beyond {fit.window[1]}, where the fitted shapes end. "
             "Forecast inside the window, or refit with a wider one or with period=."
         )
-    return np.broadcast_to(ends, len(events))
+    return ends
 
 
 def _exposure(fit: "Fit", events: Events, starts: Array, ends: Array) -> Exposure | None:

@@ -43,9 +43,10 @@ def summary(fit: "Fit") -> str:
     grid = curves.timeline.times(np.linspace(0, 1, 2049))
     peaks = grid[curves.shapes(grid).argmax(1)]
     leads = np.bincount(fit.weights.argmax(1)[fit._totals > 0], minlength=fit.n_components)
+    words = TimeAxis(fit).words
     rows = [("", "share of events", "sequences led", "peak")]
     for name, share, led, peak in zip(fit.component_names, expected / expected.sum(), leads, peaks, strict=True):
-        rows.append((name, f"{share:.1%}", f"{led:,}", TimeAxis(fit).words(peak)))
+        rows.append((name, f"{share:.1%}", f"{led:,}", words(peak)))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     domain = curves.timeline.domain
     lines = [
