@@ -1,11 +1,12 @@
 """Find the shapes in time that many event sequences share, how much of each they have, and how many there are."""
 
 from banppa import constraints, datasets, likelihoods, optimizers, plots, priors, results, steps
-from banppa._builder import build, fit
-from banppa._data.events import Events
-from banppa._data.reading import read_events
-from banppa._engine.monitor import Sweep
-from banppa._errors import (
+from banppa._api.events import Events
+from banppa._api.files import read_events
+from banppa._api.fit import Fit, FitInterrupted, load
+from banppa._api.model import Model
+from banppa._api.presets import build, fit
+from banppa._base.errors import (
     BanppaError,
     BanppaWarning,
     ConfigurationError,
@@ -13,13 +14,12 @@ from banppa._errors import (
     DataError,
     ModelFileError,
 )
-from banppa._fit import Fit, FitInterrupted
-from banppa._model import Model
-from banppa._registry import plugins, register
-from banppa._storage import load
+from banppa._base.version import VERSION as _VERSION
+from banppa._engine.monitor import Sweep
+from banppa._plugins.registry import plugins, register
 from banppa.hookspecs import hookimpl
 
-__version__ = "0.1.0"
+__version__ = _VERSION
 
 __all__ = [
     "BanppaError",

@@ -4,17 +4,15 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-import attrs
-
-from banppa._builder import build
+from banppa._api.fit import Fit, FitInterrupted
+from banppa._api.model import Model
+from banppa._api.presets import build
+from banppa._api.run import Run
+from banppa._base.errors import ConfigurationError
 from banppa._distributed.loading import load
 from banppa._engine.limits import require_memory
 from banppa._engine.monitor import Sweep
-from banppa._errors import ConfigurationError
-from banppa._fit import Fit, FitInterrupted
-from banppa._fitting import Run
-from banppa._model import Model
-from banppa._types import Array
+from banppa._posterior.posterior import posterior_of
 
 try:
     import dask.dataframe  # noqa: F401
@@ -57,13 +55,6 @@ def fit(
     shards, ids, order, clock = load(source, client, options | {"sequence": sequence, "time": time})
     require_memory(run.model, len(ids), 0)
     try:
-        return _in_order(run.fit(shards, ids, clock), order)
+        return Fit(posterior_of(run.fit(shards, ids, clock)).take(order))
     except FitInterrupted as stopped:
-        raise FitInterrupted(_in_order(stopped.fit, order)) from None
-
-
-def _in_order(fit: Fit, rows: Array) -> Fit:
-    exposure = fit._watch.exposure
-    watch = attrs.evolve(fit._watch, exposure=exposure and exposure.take(rows))
-    ids = tuple(fit.ids[row] for row in rows.tolist())
-    return attrs.evolve(fit, ids=ids, params=fit._params[rows], totals=fit._totals[rows], watch=watch)
+        raise FitInterrupted(Fit(posterior_of(stopped.fit).take(order))) from None

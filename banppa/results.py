@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
-from banppa._types import Array
+from banppa._base.types import Array, read_only
+from banppa._data.ids import id_index
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,16 +17,11 @@ __all__ = ["Forecast", "GoodnessOfFit", "Stability"]
 _REPEATS = 0.8  # the overlap at which a shape counts as found again
 
 
-def _read_only(array: Array) -> Array:
-    array.flags.writeable = False
-    return array
-
-
 @attrs.frozen(eq=False, repr=False)
 class GoodnessOfFit:
     """Whether events are spaced as the model says. :meth:`Fit.check` makes it."""
 
-    uniforms: Array = attrs.field(converter=_read_only)
+    uniforms: Array = attrs.field(converter=read_only)
     """The rescaled gaps, which are independent and uniform on (0, 1) under the model. For counts in shared
     intervals, the quantile of each count."""
     statistic: float
@@ -46,21 +42,19 @@ class Forecast:
     """The number of events that each of D sequences has still to come. :meth:`Fit.forecast` makes it."""
 
     ids: tuple[Hashable, ...]
-    mean: Array = attrs.field(converter=_read_only)
+    mean: Array = attrs.field(converter=read_only)
     """(D,) the expected number."""
-    low: Array = attrs.field(converter=_read_only)
+    low: Array = attrs.field(converter=read_only)
     """(D,) the least whole number in the predictive interval."""
-    high: Array = attrs.field(converter=_read_only)
+    high: Array = attrs.field(converter=read_only)
     """(D,) the greatest."""
-    probability: Array = attrs.field(converter=_read_only)
+    probability: Array = attrs.field(converter=read_only)
     """(D,) the chance that the interval holds the number: as near to :attr:`level` as whole numbers allow."""
     level: float
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each sequence, with the columns ``mean``, ``low``, ``high`` and ``probability``."""
         import pandas as pd
-
-        from banppa._posterior.tables import id_index
 
         columns = {name: getattr(self, name) for name in ("mean", "low", "high", "probability")}
         return pd.DataFrame(columns, id_index(self.ids))
@@ -77,9 +71,9 @@ class Stability:
     """How well each of K shapes repeats in R refits. :meth:`Fit.stability` makes it."""
 
     component_names: tuple[str, ...]
-    similarity: Array = attrs.field(converter=_read_only)
+    similarity: Array = attrs.field(converter=read_only)
     """(R, K) the area that each shape shares with its match: 1 if they are the same, and 0 if it has none."""
-    n_components: Array = attrs.field(converter=_read_only)
+    n_components: Array = attrs.field(converter=read_only)
     """(R,) the number of shapes in each refit."""
 
     @property

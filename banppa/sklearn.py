@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from banppa._builder import build
-from banppa._data.events import Events
+from banppa._api.events import Events
+from banppa._api.presets import build
+from banppa._base.types import Array
+from banppa._data.dataset import Dataset, dataset_of
 from banppa._data.table import Table
-from banppa._inference import held_out_log_likelihood
-from banppa._types import Array
+from banppa._posterior.inference import held_out_log_likelihood
+from banppa._posterior.posterior import posterior_of
 
 try:
     from sklearn.base import BaseEstimator, TransformerMixin
@@ -77,7 +79,9 @@ class ShapeTransformer(TransformerMixin, BaseEstimator):
         other three give. So a component that only fits noise lowers the score.
         """
         events = self._later(X)
-        return held_out_log_likelihood(self.fit_, self.fit_._records(events)) / len(events)
+        return held_out_log_likelihood(
+            posterior_of(self.fit_), posterior_of(self.fit_).aligned(dataset_of(events))
+        ) / len(events)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """``shape_1``, ``shape_2``, ..."""
@@ -92,9 +96,9 @@ class ShapeTransformer(TransformerMixin, BaseEstimator):
     def _later(self, X: Any) -> Events:
         check_is_fitted(self)
         if not isinstance(X, Events | dict) and len(X) and all(map(self._is_empty, X)):
-            nothing = Table(self.fit_._curves.timeline.domain, np.zeros(len(X) + 1, np.int64), np.zeros(0))
-            return Events._from_table(nothing, self.fit_._clock)
-        if self.window is None and not self.fit_._clock.period:
+            nothing = Table(posterior_of(self.fit_).domain, np.zeros(len(X) + 1, np.int64), np.zeros(0))
+            return Events(Dataset.from_table(nothing, posterior_of(self.fit_).clock))
+        if self.window is None and not posterior_of(self.fit_).clock.period:
             return self._events(X, window=self.fit_.window, outside="drop")
         return self._events(X, window=self.window)
 
@@ -102,7 +106,7 @@ class ShapeTransformer(TransformerMixin, BaseEstimator):
         """Whether a sequence has no event that would be kept. ``Events`` refuses a batch of nothing else."""
         if np.ndim(times) != 1 or self.window is not None:
             return np.shape(times) == (0,)
-        numeric, domain = self.fit_._clock.to_numeric(times), self.fit_._curves.timeline.domain
+        numeric, domain = posterior_of(self.fit_).clock.to_numeric(times), posterior_of(self.fit_).domain
         return bool(((numeric < domain.start) | (numeric > domain.end)).all())
 
     def _events(self, X: Any, **options: Any) -> Events:

@@ -41,16 +41,18 @@ def covers(interval, truth, where=True):
 
 def variational_bands(fit, times):
     """The bands that q(f) alone would give."""
-    curves = fit._curves
-    mean, variance = curves.marginals(curves.timeline.position(times))
-    reach, scale = norm.ppf(0.95) * np.sqrt(variance), curves.timeline.slope(times) / fit.volumes[:, None]
+    curves = fit._posterior.curves
+    mean, variance = curves.marginals(curves.warp.position(times))
+    reach, scale = norm.ppf(0.95) * np.sqrt(variance), curves.warp.slope(times) / fit.volumes[:, None]
     return np.maximum(abs(mean) - reach, 0) ** 2 * scale, (abs(mean) + reach) ** 2 * scale
 
 
 def variational_intervals(fit):
     """The intervals that the allocation's own posterior would give."""
     rng = np.random.default_rng(0)
-    return np.quantile([fit.allocation.draw(fit._params, rng) * fit.volumes for _ in range(400)], [0.05, 0.95], axis=0)
+    return np.quantile(
+        [fit.allocation.draw(fit._posterior.params, rng) * fit.volumes for _ in range(400)], [0.05, 0.95], axis=0
+    )
 
 
 def measure(fit, data, fresh):

@@ -40,15 +40,20 @@ FAMILIES = {
 }
 
 
-def shape_error(fit, data):
-    """The mean total variation from each true shape to its match among the largest fitted ones; 1 if it has none."""
+def shape_errors(fit, data, n_largest=None):
+    """The total variation from each true shape to its match among the fitted ones; 1 if it has none."""
     start, end = data.train.window
     times = start + (end - start) * np.union1d(np.linspace(0, 1, 3001), np.geomspace(1e-6, 1, 500))
     true = data.shapes(times)
-    found = fit.shapes(times)[np.argsort(-fit.weights.sum(0))[: len(true)]]
+    found = fit.shapes(times)[np.argsort(-fit.weights.sum(0))[:n_largest]]
     distance = np.trapezoid(np.abs(found[:, None] - true), times) / 2
     rows, columns = linear_sum_assignment(distance)
-    return (distance[rows, columns].sum() + len(true) - len(rows)) / len(true)
+    return np.append(distance[rows, columns], np.ones(len(true) - len(rows)))
+
+
+def shape_error(fit, data):
+    """The mean error when only the largest shapes may match: an unused one is flat, and could pass for a flat truth."""
+    return shape_errors(fit, data, data.weights.shape[1]).mean()
 
 
 def count(fit):

@@ -90,8 +90,8 @@ def threads():
 
 def loops():
     """The two fused loops on one thread, on data far larger than the caches, beside a plain copy."""
-    from banppa._loops.responsibilities import allocate
-    from banppa._loops.urn import first_labels, sample
+    from banppa._numerics.loops.responsibilities import allocate
+    from banppa._numerics.loops.urn import first_labels, sample
 
     rng, n_sequences, length, size = np.random.default_rng(0), 200_000, 35, 6
     cells = np.sort(rng.integers(0, 192, (n_sequences, length), np.int32)).ravel()

@@ -5,10 +5,10 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 
+from banppa._base.errors import BanppaError, ConfigurationError, is_interrupt
 from banppa._cli import applying, console, fitting
 from banppa._cli.console import Status
 from banppa._cli.parser import build_parser
-from banppa._errors import BanppaError, ConfigurationError, is_interrupt
 
 
 def main(argv: Sequence[str] | None = None) -> int:

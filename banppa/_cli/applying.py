@@ -6,11 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import banppa
-from banppa._cli import console, memory, options, tables
+from banppa._base.errors import ConfigurationError
+from banppa._base.wording import count_of
+from banppa._cli import console, options, stored_options, tables
 from banppa._cli.console import Status
 from banppa._cli.destination import require_free
-from banppa._data.records import count_of
-from banppa._errors import ConfigurationError
+from banppa._data.dataset import Dataset, dataset_of
+from banppa._posterior.posterior import posterior_of
 
 
 def transform(args: argparse.Namespace) -> int:
@@ -47,10 +49,10 @@ def _model_path(args: argparse.Namespace) -> Path:
 def _load(args: argparse.Namespace) -> tuple[banppa.Fit, banppa.Events, list[str]]:
     """The fit, the file's events on its clock, and the columns that make up their ids."""
     fit, passed = banppa.load(_model_path(args)), options.given(args, options.INPUT)
-    inputs = memory.recall(_model_path(args), fit) | passed
+    inputs = stored_options.recall(_model_path(args), fit) | passed
     inputs = {name: value for name, value in inputs.items() if value not in ("", [""])}
     options.require_columns(inputs)
-    if fit._clock.aged and "origin" not in inputs and "origin" not in passed:
+    if posterior_of(fit).clock.aged and "origin" not in inputs and "origin" not in passed:
         raise ConfigurationError(
             "This model counts time from each sequence's own origin. "
             "Pass --origin as the fit had it, or --origin '' if the file's times are ages already."
@@ -60,10 +62,10 @@ def _load(args: argparse.Namespace) -> tuple[banppa.Fit, banppa.Events, list[str
 
 def _read(fit: banppa.Fit, path: Path, inputs: dict[str, Any]) -> banppa.Events:
     """Unless the user gives a window, it is the fitted one that ``--outside drop`` applies to."""
-    if inputs.get("outside") != "drop" or "window" in inputs or fit._clock.period:
+    if inputs.get("outside") != "drop" or "window" in inputs or posterior_of(fit).clock.period:
         return banppa.read_events(path, **options.keywords(inputs))
     events = banppa.read_events(path, **options.keywords(inputs), window=fit.window)
-    domain, end = fit._curves.timeline.domain, fit._clock.to_numeric(events.window[1])
+    domain, end = posterior_of(fit).domain, posterior_of(fit).clock.to_numeric(events.window[1])
     widened = end > domain.end + 1e-7 * domain.length  # by the cell of a time that was rounded down to the very end
     return events.before(fit.window[1]) if widened else events
 
@@ -72,4 +74,4 @@ def _with_fitted_ids(fit: banppa.Fit, events: banppa.Events) -> banppa.Events:
     """A file's ids are text, while those of a fit made in Python may be numbers."""
     fitted: dict[Any, Any] = {tuple(map(str, id)) if isinstance(id, tuple) else str(id): id for id in fit.ids}
     ids = tuple(fitted.get(id, id) for id in events.ids)
-    return banppa.Events(ids, events._timeline, events._table)
+    return banppa.Events(Dataset(ids, dataset_of(events).timeline, dataset_of(events).table))

@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Iterator
 from typing import Any, TextIO
 
+from banppa._base.errors import BanppaWarning
 from banppa._cli.options import INPUT, MODEL
 
 
@@ -93,8 +94,6 @@ def tolerate_any_encoding() -> None:
 @contextlib.contextmanager
 def warnings_as_lines() -> Iterator[list[str]]:
     """Tell each distinct warning once, and collect the package's own."""
-    from banppa._errors import BanppaWarning
-
     own: list[str] = []
 
     def showwarning(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:

@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from banppa._errors import BanppaError
+from banppa._base.errors import BanppaError
 
 
 def require_free(paths: Sequence[Path], force: bool, sources: Sequence[Path | None] = ()) -> None:

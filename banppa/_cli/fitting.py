@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import banppa
-from banppa._cli import console, memory, options, tables
+from banppa._base.atomic import draft_of
+from banppa._base.errors import BanppaError, ConfigurationError
+from banppa._cli import console, options, stored_options, tables
 from banppa._cli.console import Status
 from banppa._cli.destination import require_free
-from banppa._drafts import draft_of
-from banppa._errors import BanppaError, ConfigurationError
 from banppa._report import write_report
 
 RESULTS = ("model.npz", "weights.csv", "shapes.csv", "report.html")
@@ -87,7 +87,7 @@ def _write(
     args.out.mkdir(parents=True, exist_ok=True)
     with draft_of(model) as draft:
         fit.save(draft)
-        memory.attach(draft, inputs)
+        stored_options.attach(draft, inputs)
     for stale in (weights, shapes, report):
         stale.unlink(missing_ok=True)
     keys = inputs.get("sequence", ["sequence"])

@@ -6,9 +6,9 @@ from typing import Any
 
 import attrs
 
-from banppa._builder import PRESETS
-from banppa._errors import ConfigurationError
-from banppa._model import LOCAL_STEPS
+from banppa._api.model import LOCAL_STEPS
+from banppa._api.presets import PRESETS
+from banppa._base.errors import ConfigurationError
 
 
 @attrs.frozen

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any, NoReturn
 
+from banppa._base import version
 from banppa._cli import console, options
 from banppa._cli.options import Option, whole
 
@@ -26,12 +27,10 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    from banppa import __version__
-
     parser = _Parser(
         prog="banppa", description="Find the shapes in time that many event sequences share.", epilog=_EXAMPLES
     )
-    parser.add_argument("--version", action="version", version=f"banppa {__version__}")
+    parser.add_argument("--version", action="version", version=f"banppa {version.VERSION}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
     _fit(commands)
     _transform(commands)

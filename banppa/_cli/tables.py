@@ -6,10 +6,11 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from banppa._data.clock import Clock
-from banppa._drafts import draft_of
-from banppa._fit import Fit
-from banppa._types import Array
+from banppa._api.fit import Fit
+from banppa._base.atomic import draft_of
+from banppa._base.types import Array
+from banppa._posterior.posterior import posterior_of
+from banppa._times.clock import Clock
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"
 _ALTERED = re.compile(
@@ -46,7 +47,7 @@ def shape_lines(fit: Fit) -> Iterator[str]:
     """A row for each time: dates in ISO 8601, and other times as numbers in the fit's unit."""
     times, numbers = fit.times(), ",".join([_NUMBER] * fit.n_components)
     yield _header(["time", *fit.component_names])
-    for label, row in zip(_written(times, fit._clock), fit.shapes(times).T, strict=True):
+    for label, row in zip(_written(times, posterior_of(fit).clock), fit.shapes(times).T, strict=True):
         yield f"{label},{numbers % tuple(row.tolist())}"
 
 

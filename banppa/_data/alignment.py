@@ -3,18 +3,19 @@
 import attrs
 import numpy as np
 
-from banppa._data.clock import SECONDS, Clock
-from banppa._data.coverage import describe_outside, outside_window
-from banppa._data.lattice import NOISE, on_lattice
-from banppa._data.records import Ids, Records
-from banppa._data.rounding import BEHIND, Rounding, names_months
+from banppa._base.errors import DataError
+from banppa._base.types import Array
+from banppa._data.ids import Ids
+from banppa._data.outside import describe_outside, outside_window
+from banppa._data.rows import Rows
 from banppa._data.spans import Spans
 from banppa._data.table import Domain, Table
 from banppa._data.timeline import OPEN, Timeline, Window
-from banppa._data.units import mean_months
-from banppa._data.values import Times
-from banppa._errors import DataError
-from banppa._types import Array
+from banppa._times.clock import SECONDS, Clock
+from banppa._times.lattice import NOISE, on_lattice
+from banppa._times.rounding import BEHIND, Rounding, names_months
+from banppa._times.units import mean_months
+from banppa._times.values import Times
 
 
 def aligned(timeline: Timeline, ids: Ids, clock: Clock, domain: Domain) -> Table:
@@ -34,7 +35,7 @@ def aligned(timeline: Timeline, ids: Ids, clock: Clock, domain: Domain) -> Table
     watched = timeline.watched
     watched = watched and attrs.evolve(watched, starts=moved(watched.starts), ends=moved(watched.ends))
     stated, window = moved(timeline.stated), moved(timeline.window)
-    rounding = _rounding(timeline, numeric, clock, domain)
+    rounding = rounding_on(timeline, numeric, clock, domain)
     if clock.period:
         span = np.array(clock.span or window)
         reach = rounding.tick + 1e-9 * (span[1] - span[0])
@@ -70,7 +71,7 @@ def _axis(clock: Clock) -> tuple[object, ...]:
     return clock.kind, clock.unit, clock.origin, clock.timezone, clock.wall, clock.cycle == "year"
 
 
-def _rounding(timeline: Timeline, numeric: Array, clock: Clock, domain: Domain) -> Rounding:
+def rounding_on(timeline: Timeline, numeric: Array, clock: Clock, domain: Domain) -> Rounding:
     """The events' own rounding, or the model's where they agree with it but are too few to show it."""
     own, units = timeline.rounding, (timeline.clock.unit, clock.unit)
     tick = own.tick * (SECONDS[units[0]] / SECONDS[units[1]] if all(units) else 1)
@@ -108,13 +109,13 @@ def timeline_of(table: Table, clock: Clock) -> Timeline:
         return Times(numeric) if domain.periodic else clock.instants(numeric)
 
     if table.starts is not None and table.ends is not None:
-        records = Records(table.offsets, given(table.starts), given(table.ends), table.counts)
+        records = Rows(table.offsets, given(table.starts), given(table.ends), table.counts)
     elif domain.tick:
         rounding = _fitted_rounding(clock, domain)
         cells = np.floor((table.times - domain.tick_edge) / domain.tick) + BEHIND[clock.rounding]
-        records = Records(table.offsets, given(domain.tick_edge + cells * domain.tick), None, table.counts)
+        records = Rows(table.offsets, given(domain.tick_edge + cells * domain.tick), None, table.counts)
     else:
-        records = Records(table.offsets, given(table.times), None, table.counts)
+        records = Rows(table.offsets, given(table.times), None, table.counts)
     if domain.periodic:
         return Timeline(clock, records, window, OPEN, rounding, folded_exposure=exposure)
     watched = None

@@ -3,8 +3,8 @@
 import attrs
 import numpy as np
 
+from banppa._base.types import Array
 from banppa._data.table import Domain, Exposure, owners_in, ragged_take
-from banppa._types import Array
 
 
 @attrs.frozen(eq=False)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from banppa._types import Array
+from banppa._base.storable import storable
+from banppa._base.types import Array
 
 
 def offsets_of(*lengths: Array) -> Array:
@@ -34,6 +35,7 @@ def ragged_take(offsets: Array, rows: Array) -> tuple[Array, Array]:
     return taken, np.repeat(offsets[rows] - taken[:-1], lengths) + np.arange(taken[-1])
 
 
+@storable("domain")
 @attrs.frozen
 class Domain:
     """The stretch of numeric time that shapes live on."""

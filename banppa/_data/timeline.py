@@ -5,14 +5,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from banppa._data.clock import LEAP_DAY, Clock, fold, is_leap
-from banppa._data.records import Records, order_within
-from banppa._data.rounding import Rounding
+from banppa._base.errors import DataError
+from banppa._base.types import Array
+from banppa._data.rows import Rows, order_within
 from banppa._data.spans import Spans, exposure_of
 from banppa._data.table import Domain, Exposure, Table
-from banppa._data.values import as_times
-from banppa._errors import DataError
-from banppa._types import Array
+from banppa._times.clock import LEAP_DAY, Clock, fold, is_leap
+from banppa._times.conversion import as_times
+from banppa._times.rounding import Rounding
 
 Window = tuple[float, float]
 OPEN: Window = (-np.inf, np.inf)
@@ -34,7 +34,7 @@ class Timeline:
     """Sorted records and all that is known of how they were observed. Numbers are on the clock's axis."""
 
     clock: Clock
-    records: Records
+    records: Rows
     window: Window
     stated: Window = OPEN  # the ends of the window that the user gave
     rounding: Rounding = attrs.Factory(Rounding)
@@ -91,7 +91,7 @@ class Timeline:
         if counts is not None and not counts.all():
             return attrs.evolve(self, records=self.records.keep(counts > 0)).table()
         domain = Domain(0.0, period, True) if period else Domain(*self.window)
-        offsets, exposure = self.records.offsets, self._exposure(domain)
+        offsets, exposure = self.records.offsets, self.exposure(domain)
         if not tick and self.records.ends is None:
             times = self.clock.unfolded(self.records.times)
             if not period and len(times) and (times.min() < domain.start or times.max() > domain.end):
@@ -127,20 +127,20 @@ class Timeline:
             )
         return starts, ends
 
-    def _exposure(self, domain: Domain) -> Exposure | None:
+    def exposure(self, domain: Domain) -> Exposure | None:
         if not domain.periodic:
             return None if self.watched is None else exposure_of(self.watched.clip(*self.window), domain)
         if self.clock.span is None:
             return self.folded_exposure
-        unit = self._calendar(self.clock.span)
+        unit = self.calendar(self.clock.span)
         cycles = float((unit.ends - unit.starts).sum()) / domain.length
-        full, everyone = self._calendar(self.window), np.zeros(self.records.n_sequences, np.int64)
+        full, everyone = self.calendar(self.window), np.zeros(self.records.n_sequences, np.int64)
         if self.watched is not None:
             return exposure_of(full.take(everyone).intersect(self.watched), domain, cycles)
         exposure = exposure_of(full, domain, cycles)
         return exposure and attrs.evolve(exposure, pattern=everyone)
 
-    def _calendar(self, window: Window) -> Spans:
+    def calendar(self, window: Window) -> Spans:
         """The window, less the 29 February of years that have none."""
         if self.clock.cycle != "year" or not self.clock.period:
             return Spans.each(1, *window)

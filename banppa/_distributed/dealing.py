@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from banppa._data.observed import observed_by_id, observed_in_order, per_sequence, with_silent
-from banppa._data.reading import read_observed
-from banppa._data.records import Ids
-from banppa._data.settings import Settings
-from banppa._errors import DataError
-from banppa._types import Array
+from banppa._base.errors import DataError
+from banppa._base.types import Array
+from banppa._data.ids import Ids
+from banppa._reading.files import read_observed
+from banppa._reading.observed import observed_by_id, observed_in_order, per_sequence, with_silent
+from banppa._reading.settings import Settings
 
 LIMITS = ("origin", "entry", "exit")
 

@@ -8,17 +8,17 @@ from typing import Any
 import attrs
 import numpy as np
 
-from banppa._data.clock import Clock
-from banppa._data.columns import find, names_of
-from banppa._data.events import Events
-from banppa._data.frames import owners_of
-from banppa._data.lattice import FEWEST_EVENTS
-from banppa._data.settings import warn
+from banppa._api.events import Events
+from banppa._base.errors import BanppaWarning, DataError, warn
+from banppa._base.types import Array
+from banppa._data.dataset import dataset_of
 from banppa._data.table import Domain
 from banppa._distributed.dealing import LIMITS, deal, is_collection, with_observed_read
 from banppa._distributed.shards import Held, RemoteShards, results_of
-from banppa._errors import BanppaWarning, DataError
-from banppa._types import Array
+from banppa._reading.columns import find, names_of
+from banppa._reading.frames import owners_of
+from banppa._times.clock import Clock
+from banppa._times.lattice import FEWEST_EVENTS
 
 _ROW = "__banppa_row__"
 _NO_ROW = 2**62  # sequences without events come last
@@ -73,8 +73,8 @@ def _load(frame: Any, request: _Request) -> Held:
     first_rows = _first_rows(rows, frame[request.options["sequence"]])
     first_rows = np.append(first_rows, _NO_ROW + np.arange(len(events) - len(first_rows)))
     notes = tuple(str(note.message) for note in caught if issubclass(note.category, BanppaWarning))
-    table = events._table
-    axis = events.window, events.resolution, events._clock, table.domain
+    table = dataset_of(events).table
+    axis = events.window, events.resolution, dataset_of(events).clock, table.domain
     return Held(table, _Survey(events.ids, first_rows, len(table.times), *axis, notes))
 
 

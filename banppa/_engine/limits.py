@@ -1,27 +1,14 @@
 """Refusing, before any work, a fit that cannot fit in memory."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING
 
+from banppa._base.errors import ConfigurationError
+from banppa._base.memory import machine_bytes
 from banppa._engine.resolution import MOST_INDUCING
 from banppa._engine.sweeps import nodes_for
-from banppa._errors import ConfigurationError
 
 if TYPE_CHECKING:
-    from banppa._model import Model
-
-
-def machine_bytes() -> int:
-    """The machine's memory, or the container's limit if that is lower."""
-    import psutil
-
-    limits = [psutil.virtual_memory().total]
-    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        try:
-            limits.append(int(Path(path).read_text()))
-        except (OSError, ValueError):  # no such controller, or the word "max"
-            continue
-    return min(limits)
+    from banppa._api.model import Model
 
 
 def require_memory(model: "Model", n_sequences: int, n_records: int) -> None:

@@ -5,17 +5,19 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
+from banppa._base.errors import DataError
+from banppa._base.types import Array
 from banppa._data.table import Domain, Table, row_sums
 from banppa._engine import ascent, resolution
 from banppa._engine.ascent import Ascent
+from banppa._engine.local import Broadcast, LocalStep, even_start, measure, settling_passes
 from banppa._engine.sample import sample_for_search
 from banppa._engine.shards import Shard, Shards, place
 from banppa._engine.start import start
 from banppa._engine.sweeps import Engine, State
-from banppa._errors import DataError
-from banppa._types import Array
-from banppa.steps._local import Broadcast, LocalStep, even_start
-from banppa.steps._mean_field import measure
+
+_FEWEST_PASSES = 4  # in settling. The labels are already drawn from the posterior, so a few suffice
+_IN_USE = 0.01  # the share of the events above which a component counts as a shape
 
 
 @attrs.frozen(eq=False)
@@ -51,17 +53,17 @@ def _move_to(engine: Engine, state: State, shards: Shards) -> State:
 
 def begin(engine: Engine, shards: Shards) -> Ascent:
     """Everything before the last ascent: the start, and the search if there is one."""
-    search, (domain, totals, watched) = engine.model.search, census(shards)
+    search, (domain, totals, watched) = engine.search, census(shards)
     if not totals.any():
         raise DataError("There are no events to fit. Check the window, and any filter that made these sequences.")
     sample = sample_for_search(shards, totals, engine.seed) if search else None
-    timeline = resolution.choose_timeline(engine, sample or shards, domain)
+    timeline = resolution.choose_warp(engine, sample or shards, domain)
     engine.monitor.stage = "search" if search else "fit"
     state = engine.monitor.kept = start(engine, sample or shards, timeline, totals, watched)
     if search:
-        state = search._run(engine, state)
+        state = search.run(engine, state)
         if sample:
-            state = search._confirm(engine, _move_to(engine, ascent.settled(engine, state), shards))
+            state = search.confirm(engine, _move_to(engine, ascent.settled(engine, state), shards))
     return Ascent(state)
 
 
@@ -76,7 +78,7 @@ def finish(engine: Engine, shards: Shards, now: Ascent, on_step: Callable[[Ascen
         if not (now.converged and (finer := resolution.sharpen(engine, now.state))):
             break
         now = Ascent(finer, now.n_sweeps)
-    state = model.search._tidy(engine, now.state) if model.search else now.state
+    state = engine.search.tidy(engine, now.state) if engine.search else now.state
     if not now.converged:
         monitor.warnings.append(f"The fit did not converge in {model.max_sweeps} sweeps. Raise max_sweeps.")
     if _is_full(engine, state):
@@ -91,10 +93,10 @@ def _is_full(engine: Engine, state: State) -> bool:
     """Whether the cap binds. An allocation with no prior is told its count, and is expected to use it all."""
     if state.n_components < engine.model.n_components:
         return False
-    if engine.model.search:
+    if engine.search:
         return True
     has_prior = bool(state.allocation.prior_terms(state.allocation.posterior(state.sizes[None], state.volumes[None])))
-    return has_prior and state.sizes.min() >= 0.01 * state.sizes.sum()
+    return has_prior and state.sizes.min() >= _IN_USE * state.sizes.sum()
 
 
 def salvage(engine: Engine, shards: Shards) -> Outcome:
@@ -104,14 +106,14 @@ def salvage(engine: Engine, shards: Shards) -> Outcome:
 
 
 def _settle(shard: Shard, local: LocalStep, given: Broadcast, n_passes: int) -> tuple[Shard, tuple]:
-    shard = local._settle(shard, given, n_passes)[0]
+    shard = local.settle(shard, given, n_passes)[0]
     return shard, (shard.params, measure(shard, given))
 
 
 def _outcome(engine: Engine, state: State, shards: Shards, converged: bool) -> Outcome:
     totals = np.concatenate(shards.collect(Table.totals))
-    n_passes = int(np.clip(4e7 / totals.sum(), 4, 200))
-    settled, results = state.shards.update(_settle, engine.model.local, engine.broadcast(state), n_passes)
+    n_passes = settling_passes(totals.sum(), _FEWEST_PASSES)
+    settled, results = state.shards.update(_settle, engine.local, engine.broadcast(state), n_passes)
     params, parts = zip(*results, strict=True)
     terms = {name: sum(part[name] for part in parts) for name in parts[0]} | state.global_terms()
     state = attrs.evolve(state, shards=settled)

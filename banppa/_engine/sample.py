@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from banppa._base.types import Array
 from banppa._data.table import Table
 from banppa._engine.shards import LocalShards, Shards
-from banppa._types import Array
 
-SEQUENCES, FEWEST_EVENTS, MOST_EVENTS = 1500, 50_000, 400_000
+SEQUENCES = 1500  # enough to show a shape that one sequence in a hundred has
+FEWEST_EVENTS = 50_000  # where sequences are short, more of them are taken, to show as much
+MOST_EVENTS = 400_000  # keeps a sweep of the search under a fiftieth of a second
+_WORTHWHILE = 0.6  # a larger share saves less than moving to all the data costs
 
 
 def _draw(records: Table, share: float, longest: float, seed: int) -> Table:
@@ -23,7 +26,7 @@ def _draw(records: Table, share: float, longest: float, seed: int) -> Table:
 def sample_for_search(shards: Shards, totals: Array, seed: int) -> LocalShards | None:
     """A sample of the tables, or None when it would save little."""
     share = max(SEQUENCES / len(totals), FEWEST_EVENTS / totals.sum())
-    share = 1.0 if share > 0.6 else share
+    share = 1.0 if share > _WORTHWHILE else share
     longest = float(totals.max())
     while longest > 1 and share * np.minimum(totals, longest).sum() > MOST_EVENTS:
         longest *= 0.9

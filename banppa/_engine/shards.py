@@ -7,13 +7,19 @@ from typing import Any, Protocol, TypeVar
 import attrs
 import numpy as np
 
+from banppa._base.threads import each
+from banppa._base.types import Array
 from banppa._data.table import Table
-from banppa._threads import each
-from banppa._types import Array
-from banppa.likelihoods import Grid, Likelihood, NodeCounts
-from banppa.likelihoods._spans import Spans
+from banppa._numerics.integrals import Integrals
+from banppa._numerics.tolerances import SMALL
+from banppa.likelihoods import Likelihood
+from banppa.likelihoods._builtin import count_on
+from banppa.likelihoods._nodes import Nodes, Tally
 
 R = TypeVar("R")
+
+_LEAST_TO_SHARE = 12_000  # events, below which waking a second thread costs more than it saves
+_PART_SCALE = 30_000  # parts grow in number as the root of the events over this, which balances load and overhead
 
 
 @attrs.frozen(eq=False)
@@ -22,9 +28,9 @@ class Shard:
 
     records: Table
     keys: Array  # (D,) uint64, each sequence's random stream
-    counts: NodeCounts
+    counts: Tally
     widths: Array  # (G,) the grid's quadrature weights
-    watched: Spans | None  # (patterns, G); None when every sequence was watched throughout
+    watched: Integrals | None  # (patterns, G); None when every sequence was watched throughout
     pattern: Array  # (D,) each sequence's row of ``watched``
     credited: Array = attrs.field(factory=lambda: np.zeros((0, 0)))  # (D, K) events credited to each component
     params: Array | None = None  # (D, P) the allocation's posterior; None means: derive it from ``credited``
@@ -46,7 +52,7 @@ class Shard:
     def rough_weights(self, shapes: Array, extra: float) -> Array:
         """(D, K) weights of the (K, G) shapes, under any allocation: credited events plus ``extra``, over exposure."""
         exposure = self.exposure(shapes)
-        return (self.credited + extra) / (exposure + 1e-3 * exposure.max(1, keepdims=True) + 1e-100)
+        return (self.credited + extra) / (exposure + 1e-3 * exposure.max(1, keepdims=True) + SMALL)
 
     def restarted(self, credited: Array) -> "Shard":
         return attrs.evolve(self, credited=credited, params=None, labels=None)
@@ -56,9 +62,9 @@ def records_of(part: Table | Shard) -> Table:
     return part.records if isinstance(part, Shard) else part
 
 
-def place(part: Table | Shard, likelihood: Likelihood, grid: Grid) -> tuple[Shard, None]:
+def place(part: Table | Shard, likelihood: Likelihood, grid: Nodes) -> tuple[Shard, None]:
     """Count records on a grid. A shard that moves to a new grid keeps what its events were credited to."""
-    from banppa._loops.placement import fingerprints
+    from banppa._numerics.loops.placement import fingerprints
 
     records = records_of(part)
     domain, exposure = records.domain, records.exposure
@@ -69,8 +75,8 @@ def place(part: Table | Shard, likelihood: Likelihood, grid: Grid) -> tuple[Shar
     watched, pattern = None, np.zeros(0, np.int64)
     if exposure is not None:
         own = exposure.compact()
-        watched, pattern = grid._spans(own.owners(), own.starts, own.ends, own.weights, own.n_patterns), own.pattern
-    shard = Shard(records, keys, likelihood.place(records, grid), grid._widths, watched, pattern)
+        watched, pattern = grid.spans(own.owners(), own.starts, own.ends, own.weights, own.n_patterns), own.pattern
+    shard = Shard(records, keys, count_on(grid, likelihood, records), grid.widths, watched, pattern)
     return (shard.restarted(part.credited) if isinstance(part, Shard) else shard), None
 
 
@@ -97,7 +103,7 @@ class LocalShards:
     def of(cls, records: Table) -> "LocalShards":
         """Cut into runs of sequences with about equal work. The cuts depend on the data alone."""
         work = records.offsets + 4 * np.arange(len(records.offsets))
-        n_parts = 1 if work[-1] < 12_000 else 2 * int(np.clip(np.sqrt(work[-1] / 30_000), 1, 512))
+        n_parts = 1 if work[-1] < _LEAST_TO_SHARE else 2 * int(np.clip(np.sqrt(work[-1] / _PART_SCALE), 1, 512))
         cuts = np.unique(np.searchsorted(work, np.linspace(0, work[-1], n_parts + 1)))
         return cls(tuple(records.between(first, last) for first, last in pairwise(cuts)))
 

@@ -2,21 +2,22 @@
 
 import numpy as np
 
+from banppa._base.types import Array
+from banppa._data.warp import Warp
 from banppa._engine import resolution
+from banppa._engine.local import even_start
 from banppa._engine.shards import Shard, Shards, place
 from banppa._engine.splits import find_splits
 from banppa._engine.sweeps import Engine, State
-from banppa._types import Array
-from banppa.likelihoods import Grid
-from banppa.likelihoods._timeline import Timeline
-from banppa.optimizers import Objective
-from banppa.optimizers._latent import Prior
-from banppa.optimizers._sites import from_counts
+from banppa._process.functions import Prior
+from banppa._process.problem import Problem
+from banppa._process.sites import from_counts
+from banppa.likelihoods._nodes import Nodes
 from banppa.priors._kernel import log_start
-from banppa.steps._local import even_start
 
 HELD_SWEEPS = 3  # the shapes take on their outline while the weights stand still
-_BINS = 40
+_BINS = 40  # for pair counts: a few for each shape that a start may find
+_SPARE = 0.01  # the share of events that a spectral start deals at random, so that no component starts empty
 
 
 def _distinct_times(shard: Shard) -> Array:
@@ -25,12 +26,12 @@ def _distinct_times(shard: Shard) -> Array:
 
 def _credit(shard: Shard, fractions: Array, noise: float, seed: int) -> tuple[Shard, None]:
     """Credit events to components by the (K, G) fractions, except a share ``noise`` that goes at random."""
-    from banppa._loops.placement import uniforms
-    from banppa._loops.responsibilities import allocate
+    from banppa._numerics.loops.placement import uniforms
+    from banppa._numerics.loops.responsibilities import allocate
 
     shares = -np.log(uniforms(shard.keys, seed % 2**62, len(fractions)))
-    at_random = shares * (shard.counts._totals() / shares.sum(1))[:, None]
-    by_time = allocate(*shard.counts._csr, np.ones_like(shares), shard.counts._in_cells(fractions))[0]
+    at_random = shares * (shard.counts.totals() / shares.sum(1))[:, None]
+    by_time = allocate(*shard.counts.csr, np.ones_like(shares), shard.counts.in_cells(fractions))[0]
     return shard.restarted(noise * at_random + (1 - noise) * by_time), None
 
 
@@ -42,35 +43,35 @@ def _outline(engine: Engine, shards: Shards, counts: Array, rates: Array) -> Arr
         fractions = split.fractions(min(1 + split.n_sure, model.n_components))
         fractions = fractions[np.argsort(-(fractions @ counts))]
     n_spares = 0 if model.search else model.n_components - len(fractions)
-    spares = np.full((n_spares, len(counts)), 0.01 if model.start == "spectral" else 1.0)
+    spares = np.full((n_spares, len(counts)), _SPARE if model.start == "spectral" else 1.0)
     return np.vstack([fractions, spares]) / (1 + spares.sum(0))
 
 
-def start(engine: Engine, shards: Shards, timeline: Timeline, totals: Array, watched: Array) -> State:
+def start(engine: Engine, shards: Shards, warp: Warp, totals: Array, watched: Array) -> State:
     """Long length scales, and a first sharing of the events among components."""
     model, target = engine.model, float(totals.sum() / watched.sum())
-    n_inducing = model.n_inducing or min(resolution.FIRST_INDUCING, resolution.most_inducing(engine, timeline))
-    prior = Prior(model.kernel, n_inducing, timeline.domain.periodic, target, model.prior_mean)
-    even = engine.grid(timeline, n_inducing)
+    n_inducing = model.n_inducing or min(resolution.FIRST_INDUCING, resolution.most_inducing(engine, warp))
+    prior = Prior(model.kernel, n_inducing, warp.domain.periodic, target, model.prior_mean)
+    even = engine.grid(warp, n_inducing)
     shards, grid = shards.update(place, engine.likelihood, even)[0], even
     counts, watchers = np.sum(shards.collect(resolution.pooled), axis=0)
     watchers = watchers + 1e-6 * watchers.max()
     fractions = _outline(engine, shards, counts, (counts + 1e-6) / watchers)
-    shards = shards.update(_credit, fractions, 0.01 if model.start == "spectral" else 1.0, engine.seed)[0]
+    shards = shards.update(_credit, fractions, _SPARE if model.start == "spectral" else 1.0, engine.seed)[0]
     if model.n_nodes == "exact":
         edges = np.linspace(0, 1, 2 * n_inducing - 1)
-        grid = Grid._through(timeline, np.concatenate(shards.collect(_distinct_times)), edges)
+        grid = Nodes.through(warp, np.concatenate(shards.collect(_distinct_times)), edges)
         shards = shards.update(place, engine.likelihood, grid)[0]
 
     def on_grid(densities: Array) -> Array:
-        return np.array([np.interp(grid._positions, even._positions, row) for row in densities]) * grid._widths
+        return np.array([np.interp(grid.positions, even.positions, row) for row in densities]) * grid.widths
 
     shared = fractions * counts
     load = on_grid(np.outer((shared / watchers).sum(1) / target, watchers))
-    first = Objective(prior, grid._positions, grid._widths, on_grid(shared / even._widths), load, model.constraint)
+    first = Problem(prior, grid.positions, grid.widths, on_grid(shared / even.widths), load, model.constraint)
     latent = from_counts(first, np.tile(log_start(model.kernel), (len(shared), 1)))
     allocation = model.allocation.prepare(totals, watched * target, len(shared))
-    state = State(shards, grid, prior, latent, allocation, model.constraint, first._counts, load)
+    state = State(shards, grid, prior, latent, allocation, model.constraint, first.counts, load)
     for _ in range(HELD_SWEEPS):
         state = engine.sweep(state, n_passes=0)
     return state

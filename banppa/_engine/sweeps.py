@@ -2,25 +2,33 @@
 
 from functools import reduce
 from operator import add
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import attrs
 import numpy as np
 
+from banppa._base.types import Array
+from banppa._data.warp import Warp
+from banppa._engine.local import Broadcast, LocalStep, Summary
 from banppa._engine.monitor import Monitor
 from banppa._engine.shards import Shard, Shards, place
-from banppa._types import Array
+from banppa._numerics.tolerances import NO_EVENTS
+from banppa._process.functions import Functions, Prior, joined, rowwise
+from banppa._process.problem import Problem
+from banppa._process.sites import from_counts
 from banppa.constraints import Constraint
-from banppa.likelihoods import Grid, Likelihood
-from banppa.likelihoods._timeline import Timeline
-from banppa.optimizers import Latent, Objective
-from banppa.optimizers._latent import Prior, joined, rowwise
-from banppa.optimizers._sites import from_counts
+from banppa.likelihoods import Likelihood
+from banppa.likelihoods._nodes import Nodes
+from banppa.optimizers._base import improved
 from banppa.priors import Allocation
-from banppa.steps._local import Broadcast, Summary
 
 if TYPE_CHECKING:
-    from banppa._model import Model
+    from banppa._api.model import Model
+
+# Rough timings on one core, in seconds, of: a sweep's overhead, weighing one event against one component, and a flop.
+_PER_SWEEP, _PER_CHOICE, _PER_FLOP = 2e-3, 2.5e-9, 1e-9
+_CHOICES_PER_DRAW = 14  # drawing an event's label costs as much as weighing it against this many components
+_SWEEPS_PER_EVIDENCE = 6  # the cost of the particle filters
 
 
 @attrs.frozen(eq=False)
@@ -28,9 +36,9 @@ class State:
     """Everything that a fit has learnt so far. Never changed in place, so a trial move can be dropped."""
 
     shards: Shards
-    grid: Grid
+    grid: Nodes
     prior: Prior
-    latent: Latent
+    latent: Functions
     allocation: Allocation
     constraint: Constraint
     counts: Array  # (K, G) R of the last sweep
@@ -50,15 +58,15 @@ class State:
 
     @property
     def volumes(self) -> Array:
-        return self.latent._square @ self.grid._widths
+        return self.latent.square @ self.grid.widths
 
-    def problem(self, learn_kernel: bool = False, light: bool = False) -> Objective:
-        nodes = self.grid._positions, self.grid._widths
-        return Objective(self.prior, *nodes, self.counts, self.load, self.constraint, learn_kernel, light)
+    def problem(self, learn_kernel: bool = False, light: bool = False) -> Problem:
+        nodes = self.grid.positions, self.grid.widths
+        return Problem(self.prior, *nodes, self.counts, self.load, self.constraint, learn_kernel, light)
 
     def global_terms(self) -> dict[str, float]:
         cost = self.constraint.cost(self.volumes, self.prior.target)[0]
-        return {"functions": -float(self.latent._kl.sum()), "constraint": -float(cost.sum())}
+        return {"functions": -float(self.latent.kl.sum()), "constraint": -float(cost.sum())}
 
 
 def nodes_for(model: "Model", n_inducing: int) -> int:
@@ -74,34 +82,49 @@ def _regroup(shard: Shard, transfer: Array) -> tuple[Shard, None]:
     return shard.restarted(shard.credited @ transfer), None
 
 
+class Searcher(Protocol):
+    """Chooses the number of components."""
+
+    def run(self, engine: "Engine", state: State) -> State:
+        """Search from the start."""
+
+    def confirm(self, engine: "Engine", state: State) -> State:
+        """Check on all the data what was found on a sample."""
+
+    def tidy(self, engine: "Engine", state: State) -> State:
+        """Drop unused components, and put the largest first."""
+
+
 @attrs.frozen(eq=False)
 class Engine:
     """Runs sweeps for a model, through its components' interfaces alone."""
 
     model: "Model"
+    local: LocalStep
+    search: Searcher | None
     likelihood: Likelihood
     seed: int
     monitor: Monitor
 
-    def grid(self, timeline: Timeline, n_inducing: int) -> Grid:
-        return Grid._even(timeline, nodes_for(self.model, n_inducing), whole=self.model.local._sampled)
+    def grid(self, warp: Warp, n_inducing: int) -> Nodes:
+        return Nodes.even(warp, nodes_for(self.model, n_inducing), whole=self.local.sampled)
 
     def broadcast(self, state: State) -> Broadcast:
         salt = (self.seed * 1_000_003 + 2 * state.age) % 2**62
-        return Broadcast(state.allocation, np.exp(state.latent._log_square[:, 0]), state.latent._square, salt)
+        return Broadcast(state.allocation, np.exp(state.latent.log_square[:, 0]), state.latent.square, salt)
 
     def n_sequences(self, state: State) -> int:
         return sum(state.shards.collect(_size))
 
     def local_half(self, state: State, n_passes: int = 1) -> State:
-        local, given = self.model.local, self.broadcast(state)
-        given = attrs.evolve(given, rates=given.rates * local._tilt(state.counts))
-        shards, summaries = state.shards.update(local._sweep, given, n_passes)
+        local, given = self.local, self.broadcast(state)
+        given = attrs.evolve(given, rates=given.rates * local.tilt(state.counts))
+        shards, summaries = state.shards.update(local.sweep, given, n_passes)
         total: Summary = reduce(add, summaries)
         return attrs.evolve(
             state,
             shards=shards,
-            allocation=local._learn(state.allocation, total.statistics) if n_passes else state.allocation,
+            allocation=local.learn(state.allocation, total.statistics) if n_passes else state.allocation,
             counts=total.counts,
             load=total.load,
             objective=sum((total.terms | state.global_terms()).values()),
@@ -109,18 +132,19 @@ class Engine:
         )
 
     def global_half(self, state: State, learn_kernel: bool = False, light: bool = False) -> State:
-        return attrs.evolve(state, latent=self.model.optimizer.step(state.problem(learn_kernel, light), state.latent))
+        latent = improved(self.model.optimizer, state.problem(learn_kernel, light), state.latent)
+        return attrs.evolve(state, latent=latent)
 
     def rhythm(self, state: State) -> tuple[int, int]:
         """Sweeps between steps of the covariances, and of the hyperparameters. Both cost more as M grows."""
-        covariances = max(state.prior.n_inducing // 16, 2 if self.model.local._sampled else 1)
+        covariances = max(state.prior.n_inducing // 16, 2 if self.local.sampled else 1)
         return covariances, 3 if covariances == 1 else 2 * covariances
 
     def cost(self, state: State) -> float:
         """A sweep's work in rough core-seconds. Budgets count this and never the clock, so that fits repeat."""
         size, n_inducing = state.n_components, state.prior.n_inducing
         algebra = size * state.counts.shape[1] * n_inducing * (10 + 2 * n_inducing / self.rhythm(state)[0])
-        return 2e-3 + 2.5e-9 * state.sizes.sum() * (size + 14) + 1e-9 * algebra
+        return _PER_SWEEP + _PER_CHOICE * state.sizes.sum() * (size + _CHOICES_PER_DRAW) + _PER_FLOP * algebra
 
     def sweep(self, state: State, n_passes: int = 1) -> State:
         """With no passes, the weights and the hyperparameters are held."""
@@ -134,11 +158,11 @@ class Engine:
 
     def evidence(self, state: State) -> tuple[float, float]:
         """A lower bound on ln p(events) with weights and shapes integrated out, and the variance of its estimate."""
-        value, variance = np.sum(state.shards.collect(self.model.local._evidence, self.broadcast(state)), axis=0)
-        self.monitor.work += 6 * self.cost(state)
-        return value - state.latent._kl.sum(), variance
+        value, variance = np.sum(state.shards.collect(self.local.evidence, self.broadcast(state)), axis=0)
+        self.monitor.work += _SWEEPS_PER_EVIDENCE * self.cost(state)
+        return value - state.latent.kl.sum(), variance
 
-    def refreshed(self, state: State, hyper: Array) -> Latent:
+    def refreshed(self, state: State, hyper: Array) -> Functions:
         """Latent functions solved afresh from the state's counts."""
         state = attrs.evolve(state, latent=from_counts(state.problem(), hyper))
         for light in (True, False, True, False):
@@ -151,7 +175,7 @@ class Engine:
         A component whose counts stay as they were keeps its latent function.
         """
         counts = transfer.T @ state.counts if counts is None else counts
-        parent = (transfer * (state.sizes[:, None] + 1e-9)).argmax(0)
+        parent = (transfer * (state.sizes[:, None] + NO_EVENTS)).argmax(0)
         new = attrs.evolve(
             state,
             shards=state.shards.update(_regroup, transfer)[0],
@@ -166,21 +190,21 @@ class Engine:
         if not changed.any():
             return new
         part = attrs.evolve(new, counts=counts[changed], load=new.load[changed])
-        both = joined([new.latent, self.refreshed(part, new.latent._basis.hyper[changed])])
+        both = joined([new.latent, self.refreshed(part, new.latent.basis.hyper[changed])])
         rows = np.where(changed, len(parent) + changed.cumsum() - 1, np.arange(len(parent)))
         return attrs.evolve(new, latent=rowwise(lambda array: array[rows], both))
 
     def refine(self, state: State, n_inducing: int) -> State:
         """The same fit with more inducing points, on a finer grid."""
-        old, grid = state.latent, self.grid(state.grid._timeline, n_inducing)
-        basis = state.prior.basis(old._basis.hyper, grid._positions, grid._widths)
-        latent = Latent._of(state.prior, basis, old._mean, old._root, old._memory)
+        old, grid = state.latent, self.grid(state.grid.warp, n_inducing)
+        basis = state.prior.basis(old.basis.hyper, grid.positions, grid.widths)
+        latent = Functions.of(state.prior, basis, old.mean, old.root, old.memory)
         state = attrs.evolve(
             state,
             shards=state.shards.update(place, self.likelihood, grid)[0],
             grid=grid,
             latent=latent,
-            counts=latent._square * (state.sizes / latent._square.sum(1))[:, None],
+            counts=latent.square * (state.sizes / latent.square.sum(1))[:, None],
             round=state.round + 1,
         )
         state = attrs.evolve(self.local_half(state), prior=attrs.evolve(state.prior, n_inducing=n_inducing))

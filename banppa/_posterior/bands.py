@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from banppa._errors import ConfigurationError
-from banppa._types import Array
+from banppa._base.errors import ConfigurationError
+from banppa._base.types import Array
+from banppa._numerics.grids import between
+from banppa._numerics.tolerances import TINY
 
 if TYPE_CHECKING:
-    from banppa._fit import Fit
+    from banppa._posterior.posterior import Posterior
 
 
 def tail_of(level: float) -> float:
@@ -20,38 +22,38 @@ def tail_of(level: float) -> float:
     return (1 - level) / 2
 
 
-def shape_bands(fit: "Fit", times: Array, level: float) -> tuple[Array, Array]:
+def shape_bands(fit: "Posterior", times: Array, level: float) -> tuple[Array, Array]:
     """Symmetric in the root of a shape as far as its own events limit it, and in the shape itself beyond that."""
     from scipy.special import ndtri
 
-    curves, reach = fit._curves, -ndtri(tail_of(level))
-    positions, shapes = curves.timeline.position(times), curves.shapes(times)
-    slope = curves.timeline.slope(times)
-    half = reach * np.sqrt(curves.between(fit._information.spread.variance, positions)) * slope
+    curves, reach = fit.curves, -ndtri(tail_of(level))
+    positions, shapes = curves.warp.position(times), curves.shapes(times)
+    slope = curves.warp.slope(times)
+    half = reach * np.sqrt(between(fit.information.spread.variance, positions)) * slope
     own = reach**2 * curves.variances(positions) * slope / curves.volumes[:, None]
-    skew = np.minimum(np.minimum(half**2 / (4 * shapes + 1e-300), own), half / 2)
+    skew = np.minimum(np.minimum(half**2 / (4 * shapes + TINY), own), half / 2)
     return np.where(half < 2 * shapes, np.maximum(shapes - half + skew, 0), 0), shapes + half + skew
 
 
-def weight_intervals(fit: "Fit", level: float) -> tuple[Array, Array]:
-    tail, information = tail_of(level), fit._information
+def weight_intervals(fit: "Posterior", level: float) -> tuple[Array, Array]:
+    tail, information = tail_of(level), fit.information
     drift, low, high = information.spread.drift, np.empty(fit.weights.shape), np.empty(fit.weights.shape)
     for batch in information.local(np.arange(len(fit.ids))):
         weights = batch.weights
         follows = np.clip(np.einsum("dkj,djk->dk", batch.covariance, batch.fisher), 0, 1)
         variance = np.einsum("dkk->dk", batch.covariance) + follows**2 * ((weights @ drift) * weights).sum(2).T
-        variance = np.minimum(variance, weights**2 / fit._population.concentration)
+        variance = np.minimum(variance, weights**2 / fit.population.concentration)
         low[batch.rows], high[batch.rows] = _gamma_interval(weights, variance, tail)
     return np.minimum(low, fit.weights), np.maximum(high, fit.weights)
 
 
-def intensity_bands(fit: "Fit", times: Array, level: float, rows: Array) -> tuple[Array, Array]:
+def intensity_bands(fit: "Posterior", times: Array, level: float, rows: Array) -> tuple[Array, Array]:
     """Shapes that trade parts leave an intensity as it was, so here q(f) is enough for the shapes' own error."""
-    tail, curves = tail_of(level), fit._curves
+    tail, curves = tail_of(level), fit.curves
     shapes, (low, high) = curves.shapes(times), np.empty((2, len(rows), len(times)))
-    own = curves.variances(curves.timeline.position(times)) * curves.timeline.slope(times) / curves.volumes[:, None]
+    own = curves.variances(curves.warp.position(times)) * curves.warp.slope(times) / curves.volumes[:, None]
     first = 0
-    for batch in fit._information.local(rows, max(1, 2**21 // max(shapes.size, 2048))):
+    for batch in fit.information.local(rows, max(1, 2**21 // max(shapes.size, 2048))):
         variance = ((batch.covariance @ shapes) * shapes).sum(1) + batch.weights**2 @ (4 * shapes * own - 2 * own**2)
         at, mean = slice(first, first + len(batch.rows)), fit.weights[batch.rows] @ shapes
         below, above = _gamma_interval(batch.weights @ shapes, variance, tail)
@@ -72,6 +74,6 @@ def _gamma_table(tail: float) -> tuple[Array, list[Array]]:
 def _gamma_interval(mean: Array, variance: Array, tail: float) -> tuple[Array, Array]:
     """Quantiles of the Gamma distribution with these moments, from a table over its shape."""
     logs, quantiles = _gamma_table(tail)
-    at = np.log(np.maximum(mean**2, 1e-300) / np.maximum(variance, 1e-300))
+    at = np.log(np.maximum(mean**2, TINY) / np.maximum(variance, TINY))
     low, high = (mean * np.interp(at, logs, column) for column in quantiles)
     return low, high

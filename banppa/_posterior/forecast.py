@@ -5,29 +5,30 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from banppa._data.events import Events
-from banppa._data.observed import per_sequence
+from banppa._base.errors import DataError
+from banppa._base.types import Array
+from banppa._data.dataset import Dataset
 from banppa._data.spans import Spans
 from banppa._data.table import Exposure, Table
 from banppa._data.timeline import OPEN, Timeline
-from banppa._data.values import Spelling
-from banppa._errors import DataError
+from banppa._numerics.tolerances import ROUNDING, TINY
 from banppa._posterior.bands import tail_of
 from banppa._posterior.cells import has_cycles, on_axis
 from banppa._posterior.population import sample_weights
 from banppa._posterior.watch import watched_mass
-from banppa._types import Array
+from banppa._reading.observed import per_sequence
+from banppa._times.values import Spelling
 from banppa.results import Forecast
 
 if TYPE_CHECKING:
-    from banppa._fit import Fit
+    from banppa._posterior.posterior import Posterior
 
-_SWEEPS = 230
+_SWEEPS = 230  # 30 of burn-in, and 200 that leave the mean's sampling error far under the interval's width
 
 
-def forecast(fit: "Fit", events: Events, until: Any, level: float, seed: int) -> Forecast:
+def forecast(fit: "Posterior", events: Dataset, until: Any, level: float, seed: int) -> Forecast:
     tail_of(level)
-    records = fit._records(events)
+    records = fit.aligned(events)
     if records.domain.periodic:
         records, starts, end = _cycles_so_far(fit, events)
     else:
@@ -36,44 +37,44 @@ def forecast(fit: "Fit", events: Events, until: Any, level: float, seed: int) ->
         np.maximum.at(last, exposure.owners(), exposure.ends)
         starts, end = last[exposure.pattern], records.domain.end
     ends = np.full(len(events), end) if until is None else _limits(fit, events, until)
-    if not (ends - starts > 1e-9 * records.domain.length).any():
+    if not (ends - starts > ROUNDING * records.domain.length).any():
         raise DataError(
             "There is nothing to forecast: every sequence was watched to the end of the forecast. "
             "Say when watching stopped, with events.before(time), exit= or observed=, or give a later until=."
         )
-    ahead = watched_mass(fit._curves, _exposure(fit, events, starts, ends), len(events))
+    ahead = watched_mass(fit.curves, _exposure(fit, events, starts, ends), len(events))
     weights, moments = sample_weights(fit, records, ahead, _SWEEPS, seed)
     mean, variance = moments.T
     # The shapes' own error: the mass ahead was learnt from the fitted events that fell there.
-    variance = variance + (weights**2 * ahead) @ (1 / (1 + (fit.weights * fit._watched).sum(0)))
+    variance = variance + (weights**2 * ahead) @ (1 / (1 + (fit.weights * fit.watched).sum(0)))
     return Forecast(events.ids, mean.copy(), *count_interval(mean, variance, level), level)
 
 
-def _cycles_so_far(fit: "Fit", events: Events) -> tuple[Table, Array, float]:
+def _cycles_so_far(fit: "Posterior", events: Dataset) -> tuple[Table, Array, float]:
     """On a period: the records, when watching each sequence stopped, and the default end. Times are unfolded."""
-    timeline, span = events._timeline, fit._clock.span
+    timeline, span = events.timeline, fit.clock.span
     if span is None or not has_cycles(events):
         raise DataError("Events simulated on a cycle have no first or last turn, so nothing lies ahead of them.")
     if not np.isfinite(timeline.stated).all():  # an open end is the fit's, unless the events lie beyond that
         window = on_axis(fit, events, np.array(timeline.window))
         if window[0] < span[0] or window[1] > span[1]:
-            events = Events(events.ids, timeline := attrs.evolve(timeline, stated=timeline.window))
+            events = Dataset(events.ids, timeline := attrs.evolve(timeline, stated=timeline.window))
     spans = Spans.each(len(events), *timeline.stated).intersect(timeline.watched)
     last = np.full(len(events), timeline.window[0], float)
     np.maximum.at(last, spans.owners, spans.ends)
     starts = np.full(len(events), span[1], float)
     starts[np.isfinite(last)] = on_axis(fit, events, last[np.isfinite(last)])
-    return fit._records(events), starts, max(span[1], on_axis(fit, events, np.array(timeline.window))[1])
+    return fit.aligned(events), starts, max(span[1], on_axis(fit, events, np.array(timeline.window))[1])
 
 
-def _limits(fit: "Fit", events: Events, until: Any) -> Array:
+def _limits(fit: "Posterior", events: Dataset, until: Any) -> Array:
     """(D,) ``until`` on the fit's axis."""
     times = per_sequence(until, events.ids, "until=", Spelling())
-    origins, domain = events._timeline.origins, fit._curves.timeline.domain
+    origins, domain = events.timeline.origins, fit.domain
     if origins and times.kind == "datetime":
         ends = on_axis(fit, events, origins.ages(times, np.arange(len(events))))
     else:
-        ends = fit._clock.unfolded(times)
+        ends = fit.clock.unfolded(times)
     if not np.isfinite(ends).all():
         raise DataError("until= is missing or infinite for some sequence. Give a time for every one.")
     if not domain.periodic and ends.max() > domain.end + 1e-7 * domain.length:
@@ -84,11 +85,11 @@ def _limits(fit: "Fit", events: Events, until: Any) -> Array:
     return ends
 
 
-def _exposure(fit: "Fit", events: Events, starts: Array, ends: Array) -> Exposure | None:
+def _exposure(fit: "Posterior", events: Dataset, starts: Array, ends: Array) -> Exposure | None:
     """The exposure of sequences that are watched from ``starts`` to ``ends``."""
-    domain, records = fit._curves.timeline.domain, events._timeline.records
+    domain, records = fit.domain, events.timeline.records
     window = (starts.min(), ends.max()) if domain.periodic else (domain.start, domain.end)
-    return Timeline(fit._clock, records, window, OPEN, watched=Spans.each(len(events), starts, ends))._exposure(domain)
+    return Timeline(fit.clock, records, window, OPEN, watched=Spans.each(len(events), starts, ends)).exposure(domain)
 
 
 def count_interval(mean: Array, variance: Array, level: float) -> tuple[Array, Array, Array]:
@@ -100,7 +101,7 @@ def count_interval(mean: Array, variance: Array, level: float) -> tuple[Array, A
     from scipy.stats import nbinom
 
     mean = np.maximum(mean, 1e-12)
-    shape = np.clip(mean**2 / np.maximum(variance, 1e-300), 1e-6, 1e7 * mean)
+    shape = np.clip(mean**2 / np.maximum(variance, TINY), 1e-6, 1e7 * mean)
     law = nbinom(shape, shape / (shape + mean))
     low = law.ppf(tail_of(level))
     below = law.cdf(low - 1)

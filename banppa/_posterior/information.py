@@ -14,12 +14,12 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
-from banppa._curves import Curves, running_integral
-from banppa._types import Array
-from banppa.likelihoods._spans import Spans
+from banppa._base.types import Array
+from banppa._numerics.grids import between, running_integral
+from banppa._numerics.integrals import Integrals
 
 if TYPE_CHECKING:
-    from banppa._fit import Fit
+    from banppa._posterior.posterior import Posterior
 
 _MOST_DIRECTIONS = 2048  # that are treated jointly; the less informed rest are treated one by one
 _MOST_SEQUENCES, _MOST_WEIGHTS = 2000, 8000  # in the sample that stands for all sequences
@@ -44,49 +44,49 @@ class Spread:
 
 @attrs.frozen(eq=False, slots=False)
 class Information:
-    fit: "Fit"
+    fit: "Posterior"
 
     @cached_property
     def nodes(self) -> Array:
         """(G,) even positions."""
-        return np.linspace(0, 1, max(256, 3 * self.fit.n_inducing) + 1)
+        return np.linspace(0, 1, max(256, 3 * self.fit.curves.prior.n_inducing) + 1)
 
     @cached_property
     def edges(self) -> Array:
         """(C + 1,) positions of the cells within which the data cannot tell times apart."""
-        timeline, edges = self.fit._curves.timeline, self.fit._watch.edges
-        domain = timeline.domain
+        warp, edges = self.fit.curves.warp, self.fit.watch.edges
+        domain = warp.domain
         if len(edges):
-            times = edges[np.searchsorted(edges, timeline.times(self.nodes[1:-1]))]
+            times = edges[np.searchsorted(edges, warp.times(self.nodes[1:-1]))]
         elif domain.tick:
-            ticks = np.rint((timeline.times(self.nodes) - domain.tick_edge) / domain.tick)
+            ticks = np.rint((warp.times(self.nodes) - domain.tick_edge) / domain.tick)
             times = domain.tick_edge + domain.tick * ticks
         else:
             return self.nodes
-        inner = np.unique(timeline.position(times))
+        inner = np.unique(warp.position(times))
         return np.concatenate([[0], inner[(inner > 1e-9) & (inner < 1 - 1e-9)], [1]])
 
     def _in_cells(self, values: Array) -> Array:
         """(n, C) integrals of (n, G) functions."""
-        return np.diff(Curves.between(running_integral(values), self.edges))
+        return np.diff(between(running_integral(values), self.edges))
 
     @cached_property
     def _masses(self) -> Array:
         """(K, C) each shape's share of its events in each cell."""
-        curves = self.fit._curves
+        curves = self.fit.curves
         return np.maximum(self._in_cells(curves.squares(self.nodes) / curves.volumes[:, None]), 1e-14)
 
     @cached_property
-    def _spans(self) -> Spans | None:
-        exposure, position = self.fit._watch.exposure, self.fit._curves.timeline.position
+    def _spans(self) -> Integrals | None:
+        exposure, position = self.fit.watch.exposure, self.fit.curves.warp.position
         if exposure is None:
             return None
         intervals = position(exposure.starts), position(exposure.ends), exposure.weights
-        return Spans.between(np.diff(self.edges), exposure.owners(), *intervals, exposure.n_patterns)
+        return Integrals.between(np.diff(self.edges), exposure.owners(), *intervals, exposure.n_patterns)
 
     def _watched(self, rows: Array) -> Array | float:
         """(n, C) the exposure in each cell."""
-        exposure = self.fit._watch.exposure
+        exposure = self.fit.watch.exposure
         if exposure is None or self._spans is None:
             return 1.0
         return np.maximum(self._spans.matrix[exposure.pattern[rows]].toarray()[:, :0:-1].cumsum(1)[:, ::-1], 0)
@@ -98,11 +98,11 @@ class Information:
             w^2 / alpha. That describes the weight well, but overstates how firmly it holds the shapes in place.
         """
         fit, masses, size = self.fit, self._masses, self.fit.n_components
-        alpha, shape, rate = attrs.astuple(fit._population)
+        alpha, shape, rate = attrs.astuple(fit.population)
         pairs, diagonal = (masses[:, None] * masses).reshape(size**2, -1).T, np.arange(size)
         for first in range(0, len(rows), at_once):
             batch = rows[first : first + at_once]
-            weights, watched = fit.weights[batch], fit._watched[batch]
+            weights, watched = fit.weights[batch], fit.watched[batch]
             # A point estimate can be zero. No posterior mean is much below that of a component with no events.
             total = np.maximum(weights.sum(1, keepdims=True), shape / (rate + watched.max(1, keepdims=True)))
             weights = np.maximum(weights, 0.8 * alpha / (alpha.sum() / total + watched.max(1, keepdims=True)))
@@ -116,7 +116,7 @@ class Information:
 
     def _sample(self) -> tuple[Array, Array]:
         """Rows chosen evenly in proportion to their events, and the (D,) number of sequences that each stands for."""
-        sizes = self.fit._totals + 1.0
+        sizes = self.fit.totals + 1.0
         wanted = min(_MOST_SEQUENCES, _MOST_WEIGHTS // self.fit.n_components)
         if len(sizes) <= wanted:
             return np.arange(len(sizes)), np.ones(len(sizes))
@@ -127,7 +127,7 @@ class Information:
 
     def _slopes(self, k: int) -> tuple[Array, Array]:
         """(M, G) how shape k moves with its whitened inducing values, and the (G,) variance that they leave."""
-        curves = self.fit._curves
+        curves = self.fit.curves
         basis = curves.prior.basis(curves.hyper[k : k + 1], self.nodes, np.zeros(len(self.nodes)))
         shape = curves.squares(self.nodes)[k] / curves.volumes[k]
         gain = 2 * np.sqrt(shape / curves.volumes[k])

@@ -9,16 +9,19 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
+from banppa._base.threads import threads
+from banppa._base.types import Array
 from banppa._data.table import Table
 from banppa._engine.shards import LocalShards, place
-from banppa._threads import threads
-from banppa._types import Array
-from banppa.likelihoods import Grid
+from banppa._numerics.tolerances import TINY
+from banppa._plugins.parts import likelihood_for
+from banppa.likelihoods._nodes import Nodes
 from banppa.priors import Dirichlet
+from banppa.priors._dirichlet import urn_of
 from banppa.priors._rate import estimate_prior
 
 if TYPE_CHECKING:
-    from banppa._fit import Fit
+    from banppa._posterior.posterior import Posterior
 
 _NODES = 2048
 _SHARE_DRAWS = 20_000
@@ -33,45 +36,44 @@ class Population:
     rate: float
 
     @classmethod
-    def of(cls, fit: "Fit") -> "Population":
+    def of(cls, fit: "Posterior") -> "Population":
         allocation, volumes = fit.allocation, fit.volumes
         if type(allocation) is Dirichlet and np.ptp(volumes) < 0.02 * volumes.mean():
-            concentration, (shape, rate) = allocation._urn
+            concentration, (shape, rate) = urn_of(allocation)
             return cls(concentration, float(shape), float(rate / volumes.mean()))
-        watched = (fit.weights * fit._watched).sum(1) / fit.weights.sum(1)
-        shape, rate = estimate_prior(fit._totals, np.maximum(watched, 1e-9), None, None, min_shape=0.05)
+        watched = (fit.weights * fit.watched).sum(1) / fit.weights.sum(1)
+        shape, rate = estimate_prior(fit.totals, np.maximum(watched, 1e-9), None, None, min_shape=0.05)
         return cls(_concentration(fit), shape, rate)
 
 
-def _concentration(fit: "Fit") -> Array:
+def _concentration(fit: "Posterior") -> Array:
     """The Dirichlet whose mean and total variance are those of the shares, drawn from the posterior."""
-    rng, rows = np.random.default_rng(0), np.flatnonzero(fit._totals)
+    rng, rows = np.random.default_rng(0), np.flatnonzero(fit.totals)
     rows = rows[np.linspace(0, len(rows), _SHARE_DRAWS, endpoint=False).astype(np.int64)]
-    shares = fit.allocation.draw(fit._params[rows], rng) * fit.volumes + 1e-300
+    shares = fit.allocation.draw(fit.params[rows], rng) * fit.volumes + TINY
     shares /= shares.sum(1, keepdims=True)
     mean = shares.mean(0)
     mass = (mean @ (1 - mean)) / max(shares.var(0).sum(), 1e-12) - 1
     return np.maximum(mean * np.clip(mass, 0.1, 100 * len(mean)), 1e-4)
 
 
-def sample_weights(fit: "Fit", records: Table, target: Array, n_sweeps: int, seed: int) -> tuple[Array, Array]:
+def sample_weights(fit: "Posterior", records: Table, target: Array, n_sweeps: int, seed: int) -> tuple[Array, Array]:
     """Sample the exact posterior of these sequences' weights, with the shapes held fixed.
 
     Returns one (D, K) draw, and the (D, 2) mean and variance of each row of ``target`` times the weights.
     """
-    from banppa._fitting import likelihood_for
-    from banppa._loops.predictive import sample
+    from banppa._numerics.loops.predictive import sample
 
-    curves, prior, likelihood = fit._curves, fit._population, likelihood_for(fit.model, records)
-    grid = Grid._even(curves.timeline, _NODES, whole=True)
-    shapes = curves.squares(grid._positions) / curves.volumes[:, None]
+    curves, prior, likelihood = fit.curves, fit.population, likelihood_for(fit.model, records)
+    grid = Nodes.even(curves.warp, _NODES, whole=True)
+    shapes = curves.squares(grid.positions) / curves.volumes[:, None]
     # Beyond this a total is as good as known, and the sampler's cost grows with the shape.
     shape = min(prior.shape, prior.concentration.sum() + max(64.0, 4 * prior.shape / prior.rate))
     alpha, rate = np.array(prior.concentration), prior.rate * shape / prior.shape
 
     def run(part: tuple[Table, Array]) -> tuple[Array, Array]:
         shard = place(part[0], likelihood, grid)[0]
-        data = *shard.counts._csr, shard.counts._in_cells(shapes), shard.exposure(shapes)
+        data = *shard.counts.csr, shard.counts.in_cells(shapes), shard.exposure(shapes)
         return sample(*data, alpha, shape, rate, np.array(part[1], order="C"), shard.keys, seed % 2**62, n_sweeps)
 
     with threads():

@@ -10,18 +10,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from banppa._curves import Curves
-from banppa._data.events import Events
+from banppa._base.errors import DataError
+from banppa._base.types import Array
+from banppa._data.dataset import Dataset
 from banppa._data.table import Table
-from banppa._errors import DataError
-from banppa._posterior.cells import batches, unfolded
+from banppa._numerics.grids import batches
+from banppa._numerics.tolerances import TINY
+from banppa._posterior.cells import unfolded
 from banppa._posterior.population import sample_weights, with_rows
 from banppa._posterior.watch import shared_edges
-from banppa._types import Array
+from banppa._process.curves import Curves
 from banppa.results import GoodnessOfFit
 
 if TYPE_CHECKING:
-    from banppa._fit import Fit
+    from banppa._posterior.posterior import Posterior
 
 _SWEEPS = 40
 _SIGNIFICANCE = 0.01
@@ -29,19 +31,19 @@ _NEGLIGIBLE = 0.01  # a distance that only a very large sample could detect
 _MOST_COUNTS = 20_000_000
 
 
-def check(fit: "Fit", events: Events, seed: int) -> GoodnessOfFit:
+def check(fit: "Posterior", events: Dataset, seed: int) -> GoodnessOfFit:
     from scipy.special import kolmogorov
 
-    records, rng = fit._records(events), np.random.default_rng([seed, 1])
+    records, rng = fit.aligned(events), np.random.default_rng([seed, 1])
     if not len(records.times):
         raise DataError("There are no events to check. Give sequences that hold some.")
     weights = sample_weights(fit, records, np.zeros((len(events), fit.n_components)), _SWEEPS, seed)[0]
     edges = _count_edges(records)
     parts = with_rows(unfolded(fit, events, records) if edges is None else records, weights).parts
     if edges is None:
-        uniforms = np.concatenate([gap_uniforms(fit._curves, part, rows, rng) for part, rows in parts])
+        uniforms = np.concatenate([gap_uniforms(fit.curves, part, rows, rng) for part, rows in parts])
     else:
-        uniforms = np.concatenate([count_uniforms(fit._curves, part, rows, edges, rng) for part, rows in parts])
+        uniforms = np.concatenate([count_uniforms(fit.curves, part, rows, edges, rng) for part, rows in parts])
     size = len(uniforms)
     excess = (np.arange(size) + 0.5) / size - np.sort(uniforms)
     statistic = float(np.abs(excess).max() + 0.5 / size)
@@ -79,7 +81,7 @@ def rescaled(curves: Curves, records: Table, weights: Array, owners: Array, *tim
 
     opens = integral(watcher, exposure.starts)
     masses = (integral(watcher, exposure.ends) - opens) * exposure.weights
-    totals = np.maximum(np.bincount(watcher, masses, records.n_sequences), 1e-300)
+    totals = np.maximum(np.bincount(watcher, masses, records.n_sequences), TINY)
     running = np.concatenate([[0], (masses / totals[watcher]).cumsum()])
     shares = []
     for time in times:
@@ -100,7 +102,7 @@ def gap_uniforms(curves: Curves, records: Table, weights: Array, rng: np.random.
         limits = rescaled(curves, records, weights, owners, records.starts, records.ends)
         owners, low, high = (np.repeat(x, 1 if records.counts is None else records.counts) for x in (owners, *limits))
         points = low + (high - low) * rng.random(len(owners))
-    left = np.maximum(1 - np.sort(owners + 1j * points, kind="stable").imag, 1e-300)
+    left = np.maximum(1 - np.sort(owners + 1j * points, kind="stable").imag, TINY)
     before = np.where(np.diff(owners, prepend=-1) > 0, 1.0, np.roll(left, 1))
     to_come = records.totals().cumsum()[owners] - np.arange(len(owners))
     return -np.expm1(to_come * np.log(left / before))
@@ -124,7 +126,7 @@ def count_uniforms(curves: Curves, records: Table, weights: Array, edges: Array,
     np.add.at(counts, (records.owners(), np.searchsorted(edges, records.times) - 1), amounts)
     (shares,) = rescaled(curves, records, weights, np.arange(size).repeat(len(edges)), np.tile(edges, size))
     shares = shares.reshape(size, -1)
-    to_come, chance = counts[:, ::-1].cumsum(1)[:, ::-1], np.diff(shares) / np.maximum(1 - shares[:, :-1], 1e-300)
+    to_come, chance = counts[:, ::-1].cumsum(1)[:, ::-1], np.diff(shares) / np.maximum(1 - shares[:, :-1], TINY)
     used = (to_come > 0) & (np.diff(shares) > 1e-12)
     counts, to_come, chance = counts[used], to_come[used], np.minimum(chance[used], 1)
 

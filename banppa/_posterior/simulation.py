@@ -5,20 +5,20 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
-from banppa._data.events import Events
+from banppa._base.types import Array
+from banppa._data.dataset import Dataset
 from banppa._data.table import Exposure, Table
 from banppa._posterior.watch import Watch
-from banppa._types import Array
 
 if TYPE_CHECKING:
-    from banppa._fit import Fit
+    from banppa._posterior.posterior import Posterior
 
 
-def simulate(fit: "Fit", seed: int, n_sequences: int | None) -> Events:
-    rng, curves, watch = np.random.default_rng([seed, 2]), fit._curves, fit._watch
-    domain = curves.timeline.domain
+def simulate(fit: "Posterior", seed: int, n_sequences: int | None) -> Dataset:
+    rng, curves, watch = np.random.default_rng([seed, 2]), fit.curves, fit.watch
+    domain = curves.warp.domain
     rows = np.arange(len(fit.ids)) if n_sequences is None else rng.integers(len(fit.ids), size=n_sequences)
-    weights = fit.allocation.draw(fit._params[rows], rng) * fit.volumes
+    weights = fit.allocation.draw(fit.params[rows], rng) * fit.volumes
     watched = watch.exposure and watch.exposure.take(rows)
     own = (watched or Exposure.whole(domain, len(rows))).unshared()
     watcher, opens, closes = own.owners(), curves.cumulative(own.starts), curves.cumulative(own.ends)
@@ -28,11 +28,11 @@ def simulate(fit: "Fit", seed: int, n_sequences: int | None) -> Events:
         intervals.append(at)
         positions.append(curves.quantiles(k, low[at] + (high - low)[at] * rng.random(len(at))))
     at = np.concatenate(intervals)
-    times = np.clip(curves.timeline.times(np.concatenate(positions)), own.starts[at], own.ends[at])
+    times = np.clip(curves.warp.times(np.concatenate(positions)), own.starts[at], own.ends[at])
     events = np.sort(watcher[at] + 1j * times)
     offsets = np.searchsorted(events.real, np.arange(len(rows) + 1))
     table = _recorded(Table(domain, offsets, events.imag.copy(), exposure=watched), watch)
-    return Events._from_table(table, fit._clock, fit.ids if n_sequences is None else None)
+    return Dataset.from_table(table, fit.clock, fit.ids if n_sequences is None else None)
 
 
 def _recorded(exact: Table, watch: Watch) -> Table:

@@ -3,10 +3,10 @@
 import attrs
 import numpy as np
 
-from banppa._curves import Curves
+from banppa._base.types import Array
 from banppa._data.table import Domain, Exposure, Table
 from banppa._engine.shards import Shard, Shards, records_of
-from banppa._types import Array
+from banppa._process.curves import Curves
 
 _MOST_CELLS = 100_000
 _SAMPLE = 15_000  # records of each shard that show which intervals are in use

@@ -2,5 +2,6 @@
 
 from banppa._report.notebook import summary_html
 from banppa._report.page import write_report
+from banppa._report.text import summary_text
 
-__all__ = ["summary_html", "write_report"]
+__all__ = ["summary_html", "summary_text", "write_report"]

@@ -5,14 +5,15 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
-from banppa._data.records import count_of
+from banppa._base.types import Array
+from banppa._base.wording import count_of
+from banppa._posterior.posterior import posterior_of
 from banppa._report.wording import Description, describe
-from banppa._types import Array
 from banppa.plots._time import TimeAxis
 from banppa.plots._weights import shares_of
 
 if TYPE_CHECKING:
-    from banppa._fit import Fit
+    from banppa._api.fit import Fit
 
 _N_TYPICAL = 5
 _SPARE = 0.005
@@ -32,7 +33,11 @@ class Finding:
 def findings(time: TimeAxis) -> list[Finding]:
     """One for each component, in the fit's order."""
     fit = time.fit
-    shares, sizes, totals = shares_of(fit.weights), (fit.weights * fit._watched).sum(0), fit._totals
+    shares, sizes, totals = (
+        shares_of(fit.weights),
+        (fit.weights * posterior_of(fit).watched).sum(0),
+        posterior_of(fit).totals,
+    )
     led = np.bincount(shares.argmax(1)[totals > 0], minlength=fit.n_components)
     sizes /= sizes.sum()
     spare = (sizes < _SPARE) & (led == 0) & (fit.model.search is None)
@@ -53,7 +58,8 @@ def _typical(shares: Array, totals: Array) -> tuple[tuple[int, float], ...]:
 
 def headline(fit: "Fit", found: list[Finding]) -> str:
     shapes = count_of(sum(not finding.spare for finding in found), "shape")
-    return f"{shapes} in {count_of(int(fit._totals.sum()), 'event')} from {count_of(len(fit.ids), 'sequence')}"
+    events = count_of(int(posterior_of(fit).totals.sum()), "event")
+    return f"{shapes} in {events} from {count_of(len(fit.ids), 'sequence')}"
 
 
 def extent(time: TimeAxis) -> str:

@@ -4,15 +4,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from banppa._base.types import Array
 from banppa._report.findings import extent, findings, headline
 from banppa._report.markup import Html, tag
 from banppa._report.wording import percent
-from banppa._types import Array
 from banppa.plots._style import colour
 from banppa.plots._time import TimeAxis
 
 if TYPE_CHECKING:
-    from banppa._fit import Fit
+    from banppa._api.fit import Fit
 
 _MOST_ROWS = 12
 _LEFT = "text-align:left;padding:1px 8px"

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 import attrs
 
-from banppa._data.events import Events
-from banppa._drafts import draft_of
+from banppa._base import version
+from banppa._base.atomic import draft_of
+from banppa._data.dataset import dataset_of
 from banppa._report import shapes
 from banppa._report.figures import house_style
 from banppa._report.findings import extent, findings, headline
@@ -18,7 +19,8 @@ from banppa.plots._shapes import shape_curves
 from banppa.plots._time import TimeAxis
 
 if TYPE_CHECKING:
-    from banppa._fit import Fit
+    from banppa._api.events import Events
+    from banppa._api.fit import Fit
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -26,7 +28,7 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 def write_report(
     fit: "Fit",
     path: str | os.PathLike[str],
-    events: Events | None = None,
+    events: "Events | None" = None,
     *,
     source: str = "",
     warnings: Iterable[str] | None = None,
@@ -39,11 +41,8 @@ def write_report(
     :param warnings: In place of the fit's own.
     :param inputs: The options that the events were read with.
     """
-    from banppa import __version__
-    from banppa._fit import require_events
-
     if events is not None:
-        require_events(events)
+        dataset_of(events)
     time = TimeAxis(fit)
     found, curves = findings(time), shape_curves(time, 0.9)
     title = headline(fit, found)
@@ -58,7 +57,7 @@ def write_report(
             shapes.mixing(time, found),
             quality(time, events),
             _settings(fit, inputs or {}),
-            tag("footer", f"Made with banppa {__version__}.", class_="quiet"),
+            tag("footer", f"Made with banppa {version.VERSION}.", class_="quiet"),
         )
     head = tag(
         "head",

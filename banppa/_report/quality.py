@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from banppa._data.events import Events
-from banppa._data.records import count_of
-from banppa._errors import BanppaError
+from banppa._base.errors import BanppaError
+from banppa._base.wording import count_of
+from banppa._data.dataset import dataset_of
+from banppa._posterior.posterior import posterior_of
 from banppa._report.figures import image
 from banppa._report.markup import Html, join, tag
 from banppa.plots import convergence
@@ -15,12 +16,13 @@ from banppa.plots._sequence import draw_rates
 from banppa.plots._time import TimeAxis
 
 if TYPE_CHECKING:
-    from banppa._fit import Fit
+    from banppa._api.events import Events
+    from banppa._api.fit import Fit
 
 _MOST_CHECKED = 500_000  # events
 
 
-def quality(time: TimeAxis, events: Events | None) -> Html:
+def quality(time: TimeAxis, events: "Events | None") -> Html:
     fit = time.fit
     if events is None:
         against = tag("p", "This report was made without the events, so it cannot compare the fit with them.")
@@ -40,10 +42,13 @@ def quality(time: TimeAxis, events: Events | None) -> Html:
     )
 
 
-def _pooled(time: TimeAxis, events: Events) -> Html:
+def _pooled(time: TimeAxis, events: "Events") -> Html:
     fit = time.fit
     known = set(events.ids) <= set(fit.ids)
-    weights, records = fit.weights[fit._rows(events.ids)] if known else fit.transform(events), fit._records(events)
+    weights, records = (
+        fit.weights[posterior_of(fit).rows(events.ids)] if known else fit.transform(events),
+        posterior_of(fit).aligned(dataset_of(events)),
+    )
     caption = "All sequences together. The line is the fit, and should follow the tops of the grey bars: the events."
     if records.exposure is not None:
         caption += " The bars allow for times that were watched less than others."
@@ -51,7 +56,7 @@ def _pooled(time: TimeAxis, events: Events) -> Html:
     return join(tag("h3", "Does it follow the events?"), tag("figure", plot, tag("figcaption", caption)))
 
 
-def _timing(fit: "Fit", events: Events) -> Html:
+def _timing(fit: "Fit", events: "Events") -> Html:
     heading, checked = tag("h3", "Do the shapes explain the timing within each sequence?"), _sample(events)
     try:
         check = fit.check(checked)
@@ -69,7 +74,7 @@ def _timing(fit: "Fit", events: Events) -> Html:
     return join(heading, tag("div", tag("div", answer, tag("p", guide, class_="quiet")), plot, class_="pair"))
 
 
-def _sample(events: Events) -> Events:
+def _sample(events: "Events") -> "Events":
     """Enough sequences to show any misfit that matters, so that the report never costs more than the fit."""
     if events.n_events <= _MOST_CHECKED:
         return events

@@ -1,12 +1,13 @@
 """The report's sections on what was found."""
 
-from banppa._data.records import count_of
+from banppa._base.types import Array
+from banppa._base.wording import count_of
+from banppa._posterior.posterior import posterior_of
 from banppa._report.figures import image
 from banppa._report.findings import Finding, extent
 from banppa._report.markup import Html, join, table, tag
 from banppa._report.notebook import sparkline
 from banppa._report.wording import percent
-from banppa._types import Array
 from banppa.plots import weights
 from banppa.plots._shapes import draw_overlaid
 from banppa.plots._style import colour, id_text
@@ -68,7 +69,7 @@ def _card(time: TimeAxis, finding: Finding, curves: Array, alone: bool) -> Html:
     fit, k = time.fit, finding.component
     plot = image(lambda ax: draw_overlaid(ax, time, curves, [k]), (5.6, 1.9), finding.description.title, bare=True)
     rows = [
-        [tag("bdi", id_text(fit.ids[row], 80)), *[percent(share)] * (not alone), f"{fit._totals[row]:,}"]
+        [tag("bdi", id_text(fit.ids[row], 80)), *[percent(share)] * (not alone), f"{posterior_of(fit).totals[row]:,}"]
         for row, share in finding.typical
     ]
     header = ["Busiest sequences", "Events"] if alone else ["Most typical", "This shape", "Events"]

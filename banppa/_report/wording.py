@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from banppa._types import Array
+from banppa._base.types import Array
 from banppa.plots._time import TimeAxis
 
 _BULK = 0.8  # the share of a shape's events that its busy stretches hold

@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import attrs
 
-from banppa._component import Component
-from banppa._types import Array
+from banppa._base.component import Component
+from banppa._base.types import Array
 
 
 @attrs.frozen

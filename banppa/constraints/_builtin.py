@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, ClassVar
 import attrs
 import numpy as np
 
-from banppa._component import above, floats
-from banppa._types import Array
+from banppa._base.component import above, floats
+from banppa._base.types import Array
 from banppa.constraints._base import Constraint
 
 if TYPE_CHECKING:
-    from banppa._model import Model
+    from banppa._api.model import Model
 
 
 @attrs.frozen

@@ -4,7 +4,7 @@ from importlib import resources
 
 import numpy as np
 
-from banppa._data.events import Events
+from banppa._api.events import Events
 
 
 def flights() -> Events:

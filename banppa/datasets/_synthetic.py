@@ -6,9 +6,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from banppa._data.events import Events
-from banppa._errors import ConfigurationError
-from banppa._types import Array
+from banppa._api.events import Events
+from banppa._base.errors import ConfigurationError
+from banppa._base.types import Array
 
 _SETS = {  # end of the window, sequences, shift to each shape's second bump, Dirichlet concentration
     "A": (60, 200, 40, (1.2, 1, 0.8, 0.6)),

@@ -1,18 +1,16 @@
 """The likelihood interface and its built-in members."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from banppa._component import Component
+from banppa._base.component import Component
+from banppa._base.errors import DataError
 from banppa._data.table import Table
-from banppa._errors import DataError
-from banppa.likelihoods._grid import Grid, NodeCounts
-
-if TYPE_CHECKING:
-    from banppa._model import Model
+from banppa.likelihoods._grid import Grid, NodeCounts, tally_of
+from banppa.likelihoods._nodes import Nodes, Tally
 
 
 @attrs.frozen
@@ -26,11 +24,6 @@ class Likelihood(Component, ABC):
     def place(self, records: Table, grid: Grid) -> NodeCounts:
         """Count one shard's records on the grid, with :meth:`Grid.at_points` or :meth:`Grid.within`."""
 
-    def objection(self, model: "Model") -> str | None:
-        if self.fractional and model.local._sampled:
-            return f"{type(self).__name__} counts fractions of events, which cannot be sampled. Use local='mean-field'."
-        return None
-
 
 @attrs.frozen
 class EventTimes(Likelihood):
@@ -42,8 +35,8 @@ class EventTimes(Likelihood):
         ones = np.ones(len(records.times))
         if records.starts is not None and records.ends is not None:
             return grid.within(records, records.starts, records.ends, ones)
-        if records.domain.tick and not grid._exact:
-            return grid._in_ticks(records, ones)
+        if records.domain.tick and not (nodes := grid._nodes).exact:
+            return NodeCounts(nodes.in_ticks(records, ones))
         return grid.at_points(records, records.times, ones)
 
 
@@ -60,3 +53,8 @@ class IntervalCounts(Likelihood):
         placed = grid.within(records, starts, ends, counts)
         normaliser = float((counts * np.log(ends - starts) - gammaln(counts + 1)).sum())
         return attrs.evolve(placed, constant=placed.constant + normaliser)
+
+
+def count_on(nodes: Nodes, likelihood: Likelihood, records: Table) -> Tally:
+    """:meth:`Likelihood.place`, on the plain values."""
+    return tally_of(likelihood.place(records, Grid(nodes)))

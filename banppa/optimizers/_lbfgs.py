@@ -3,11 +3,11 @@
 import attrs
 import numpy as np
 
-from banppa._component import above
-from banppa._types import Array
-from banppa.optimizers._base import Optimizer
-from banppa.optimizers._latent import Latent, choose
-from banppa.optimizers._objective import Objective
+from banppa._base.component import above
+from banppa._base.types import Array
+from banppa._process.functions import Functions, choose
+from banppa._process.problem import Problem
+from banppa.optimizers._base import Latent, Objective, Optimizer, functions_of, problem_of
 
 
 @attrs.frozen
@@ -18,14 +18,17 @@ class LBFGS(Optimizer):
     """The most iterations in one sweep."""
 
     def step(self, objective: Objective, latent: Latent) -> Latent:
+        return Latent(self._improve(problem_of(objective), functions_of(latent)))
+
+    def _improve(self, objective: Problem, latent: Functions) -> Functions:
         from scipy.optimize import Bounds, minimize
 
         start = objective.pack(latent)
         low, high = objective.bounds(latent)
         # Each coordinate is measured in its own posterior standard deviations, which evens out the curvature.
-        deviation = np.sqrt((latent._root**2).sum(2))
+        deviation = np.sqrt((latent.root**2).sum(2))
         rows = np.tril_indices(deviation.shape[1])[0]
-        hyper_unit = np.broadcast_to(deviation.min(1, keepdims=True), latent._basis.hyper.shape)
+        hyper_unit = np.broadcast_to(deviation.min(1, keepdims=True), latent.basis.hyper.shape)
         unit = np.hstack([deviation, deviation[:, rows], hyper_unit])
 
         def parameters(x: Array) -> Array:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from banppa._base.types import Array
 from banppa._data.table import Domain, Table
-from banppa._types import Array
+from banppa._posterior.posterior import posterior_of
 from banppa.plots._time import TimeAxis
 
 
@@ -39,7 +40,7 @@ def _watched(time: TimeAxis, records: Table, weights: Array, edges: Array) -> Ar
     exposure = records.exposure
     if exposure is None:
         return np.ones(len(edges) - 1)
-    masses, lengths = np.diff(time.fit._curves.cumulative(edges)), np.diff(exposure.offsets)
+    masses, lengths = np.diff(posterior_of(time.fit).curves.cumulative(edges)), np.diff(exposure.offsets)
     seen = np.zeros(len(edges) - 1)
     for mass, weight in zip(masses, weights.T, strict=True):
         heights = np.repeat(np.bincount(exposure.pattern, weight, len(lengths)), lengths) * exposure.weights

@@ -5,14 +5,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from banppa._types import Array
+from banppa._base.types import Array
+from banppa._posterior.posterior import posterior_of
 from banppa.plots._style import GREY, INK, PALE, axes, colour, legend, name_components
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from banppa._data.events import Events
-    from banppa._fit import Fit
+    from banppa._api.events import Events
+    from banppa._api.fit import Fit
 
 
 def responsibility(fit: "Fit", *, unnormalized: bool = False, ax: "Axes | None" = None) -> "Axes":
@@ -35,7 +36,7 @@ def volumes(fit: "Fit", *, ax: "Axes | None" = None) -> "Axes":
     """Plot each component's volume, and the target that a constraint holds them to."""
     ax, at = axes(ax), np.arange(fit.n_components)
     ax.bar(at, fit.volumes, color=[colour(k) for k in at.tolist()])
-    ax.axhline(fit._curves.prior.target, color=INK, linestyle="--", linewidth=1, label="target")
+    ax.axhline(posterior_of(fit).curves.prior.target, color=INK, linestyle="--", linewidth=1, label="target")
     _over_components(ax, fit, "volume")
     legend(ax)
     return ax

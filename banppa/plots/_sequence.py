@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from banppa._base.types import Array
+from banppa._data.dataset import dataset_of
 from banppa._data.table import Table
-from banppa._types import Array
+from banppa._posterior.posterior import posterior_of
 from banppa.plots._binning import bin_edges, observed_rates
 from banppa.plots._style import GREY, INK, LITERAL, PALE, axes, colour, id_text, legend
 from banppa.plots._time import TimeAxis
@@ -14,8 +16,8 @@ from banppa.plots._time import TimeAxis
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from banppa._data.events import Events
-    from banppa._fit import Fit
+    from banppa._api.events import Events
+    from banppa._api.fit import Fit
 
 _MOST_PARTS = 6
 _MOST_TICKS = 500
@@ -30,17 +32,15 @@ def sequence(
     :param events: Adds the sequence's events: a histogram, and a tick for each if there are at most 500.
     :param level: The probability in the credible band of a fitted sequence. None leaves the band out.
     """
-    from banppa._fit import require_events
-
     time, records, band = TimeAxis(fit), None, None
     if events is not None:
-        require_events(events)
+        dataset_of(events)
         events = events.select([id])
-        records = fit._records(events)
+        records = posterior_of(fit).aligned(dataset_of(events))
     if events is not None and id not in fit.ids:
         weights = fit.transform(events)
     else:
-        weights = fit.weights[fit._rows((id,))]
+        weights = fit.weights[posterior_of(fit).rows((id,))]
         band = None if level is None else fit.intensity_bands(time.user(time.grid), level, [id])
     ax = axes(ax)
     if band is not None:

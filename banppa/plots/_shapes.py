@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from banppa._errors import ConfigurationError
-from banppa._types import Array
+from banppa._base.errors import ConfigurationError
+from banppa._base.types import Array
 from banppa.plots._style import PALE, axes, colour, legend
 from banppa.plots._time import TimeAxis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from banppa._fit import Fit
+    from banppa._api.fit import Fit
 
 _MOST_OVERLAID = 6
 

@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from banppa._data.clock import SECONDS, Clock
+from banppa._base.types import Array
 from banppa._data.table import Domain
-from banppa._types import Array
+from banppa._posterior.posterior import posterior_of
+from banppa._times.clock import SECONDS, Clock
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from banppa._fit import Fit
+    from banppa._api.fit import Fit
 
 DAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
@@ -51,11 +52,11 @@ class TimeAxis:
 
     @property
     def clock(self) -> Clock:
-        return self.fit._clock
+        return posterior_of(self.fit).clock
 
     @property
     def domain(self) -> Domain:
-        return self.fit._curves.timeline.domain
+        return posterior_of(self.fit).domain
 
     @property
     def dated(self) -> bool:
@@ -76,14 +77,14 @@ class TimeAxis:
     def grid(self) -> Array:
         """Times that resolve every shape: closer together where the fit stretched time."""
         domain = self.domain
-        times = self.fit._curves.timeline.times(np.linspace(0, 1, max(401, 5 * self.fit.n_inducing + 1)))
+        times = posterior_of(self.fit).curves.warp.times(np.linspace(0, 1, max(401, 5 * self.fit.n_inducing + 1)))
         margin = min(1e-6 / SECONDS[self.clock.unit], 1e-3 * domain.length) if self.dated else 0  # dates get rounded
         return np.clip(times, domain.start + margin, domain.end - margin)
 
     @cached_property
     def knee(self) -> float:
         """The axis is linear for this long and then logarithmic, to open up a peak at the start. 0 if all linear."""
-        domain, curves, used = self.domain, self.fit._curves, self.fit.responsibility > 0.01
+        domain, curves, used = self.domain, posterior_of(self.fit).curves, self.fit.responsibility > 0.01
         if domain.periodic:
             return 0.0
         ages, knees = self.grid - domain.start, []

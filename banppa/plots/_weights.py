@@ -5,14 +5,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from banppa._errors import DataError
-from banppa._types import Array
+from banppa._base.errors import DataError
+from banppa._base.types import Array
+from banppa._posterior.posterior import posterior_of
 from banppa.plots._style import LITERAL, axes, colour, id_text, name_components
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from banppa._fit import Fit
+    from banppa._api.fit import Fit
 
 _MOST_NAMED = 40
 _MOST_ROWS = 400
@@ -28,7 +29,7 @@ def weights(fit: "Fit", ids: Iterable[Hashable] | None = None, *, ax: "Axes | No
     """
     if ids is None:
         rows = _grouped(fit.weights)
-    elif isinstance(ids, str) or not len(rows := fit._rows(tuple(ids))):
+    elif isinstance(ids, str) or not len(rows := posterior_of(fit).rows(tuple(ids))):
         raise DataError(f"ids is {ids!r}. Give a list of at least one id, such as [{fit.ids[0]!r}].")
     named = len(rows) <= _MOST_NAMED
     ax = axes(ax, max(3, 1.5 + 0.2 * len(rows)) if named else 5)

@@ -5,8 +5,9 @@ from abc import ABC, abstractmethod
 import attrs
 import numpy as np
 
-from banppa._component import Component
-from banppa._types import Array
+from banppa._base.component import Component
+from banppa._base.types import Array
+from banppa._numerics.tolerances import SMALL
 
 
 @attrs.frozen
@@ -70,7 +71,7 @@ class FixedWeights(Allocation):
     """LPPA: every weight is a free parameter, with no prior and no rate. Params are the weights."""
 
     def posterior(self, counts: Array, exposure: Array) -> Array:
-        return np.maximum(counts / np.maximum(exposure, 1e-100), 1e-30)
+        return np.maximum(counts / np.maximum(exposure, SMALL), 1e-30)
 
     def expectations(self, params: Array) -> tuple[Array, Array]:
         return params, np.log(params)

@@ -5,14 +5,15 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
-from banppa._component import above, floats
-from banppa._errors import ConfigurationError
-from banppa._types import Array
+from banppa._base.component import above, floats
+from banppa._base.errors import ConfigurationError
+from banppa._base.types import Array
+from banppa._numerics.tolerances import TINY
 from banppa.priors._allocation import Allocation
 from banppa.priors._rate import estimate_prior, expected_log_density
 
 if TYPE_CHECKING:
-    from banppa._model import Model
+    from banppa._api.model import Model
 
 _LIMITS = (1e-4, 100.0)  # a concentration that reached zero could never come back
 
@@ -57,23 +58,18 @@ class Dirichlet(Allocation):
             )
         return None
 
-    @property
-    def _urn(self) -> tuple[Array, Array]:
-        """The concentrations, and the rate prior's (shape, rate)."""
-        return np.array(self.concentration), np.array([self.shape, self.rate], dtype=float)
-
     def prepare(self, totals: Array, exposure: Array, n_components: int) -> "Dirichlet":
         shape, rate = estimate_prior(totals, exposure, self.shape, self.rate, min_shape=0.05)
         return attrs.evolve(self, concentration=np.resize(self.concentration, n_components), shape=shape, rate=rate)
 
     def _with_rate(self, gamma: Array, counts: Array, exposure: Array) -> Array:
-        shape, rate = self._urn[1]
+        shape, rate = urn_of(self)[1]
         return np.column_stack([gamma, shape + counts.sum(1), rate + (gamma * exposure).sum(1) / gamma.sum(1)])
 
     def posterior(self, counts: Array, exposure: Array) -> Array:
-        from banppa._loops.urn import mean_weights
+        from banppa._numerics.loops.urn import mean_weights
 
-        alpha, prior = self._urn
+        alpha, prior = urn_of(self)
         weights = mean_weights(alpha, prior, np.ascontiguousarray(counts), np.array(exposure, order="C"))
         gamma = weights * ((alpha.sum() + counts.sum(1)) / weights.sum(1))[:, None]
         return self._with_rate(gamma, counts, exposure)
@@ -109,7 +105,7 @@ class Dirichlet(Allocation):
         diagonal, constant = zeta(2, gamma), zeta(2, mass)
         slack = np.maximum(1 / constant - (1 / diagonal).sum(1, keepdims=True), 1e-12)
         pull = (price + (price / diagonal).sum(1, keepdims=True) / slack) / diagonal
-        return self._urn[0] + counts - gamma - pull, diagonal, constant
+        return urn_of(self)[0] + counts - gamma - pull, diagonal, constant
 
     def expectations(self, params: Array) -> tuple[Array, Array]:
         (gamma, a, b), (log_shares, log_rates) = _unpack(params), _logs(params)
@@ -118,7 +114,7 @@ class Dirichlet(Allocation):
     def prior_terms(self, params: Array) -> dict[str, Array]:
         from scipy.special import gammaln
 
-        (gamma, a, b), (log_shares, log_rates), (alpha, prior) = _unpack(params), _logs(params), self._urn
+        (gamma, a, b), (log_shares, log_rates), (alpha, prior) = _unpack(params), _logs(params), urn_of(self)
         shares = ((alpha - gamma) * log_shares + gammaln(gamma) - gammaln(alpha)).sum(1)
         entropy = gammaln(a) - a * np.log(b) - (a - 1) * log_rates + a
         return {
@@ -142,30 +138,37 @@ class Dirichlet(Allocation):
     def learn(self, statistics: Array) -> "Dirichlet":
         from scipy.special import digamma, zeta
 
-        alpha = self._urn[0]
+        alpha = urn_of(self)[0]
         for _ in range(3 if len(alpha) > 1 else 0):  # Minka's fixed point, inverting digamma by Newton's method
             goal = digamma(alpha.sum()) + statistics[:-2] / statistics[-2]
             for _ in range(3):
                 alpha = np.clip(alpha - (digamma(alpha) - goal) / zeta(2, alpha), alpha / 4, None)
-        return self._relearnt(alpha, statistics)
-
-    def _learn_from_labels(self, statistics: Array) -> "Dirichlet":
-        """The fixed point for a Dirichlet-multinomial, on the statistics of sampled labels."""
-        gained, spent = statistics[:-2].reshape(2, -1)
-        return self._relearnt(self._urn[0] * np.clip(gained / np.maximum(spent, 1e-12), 0.5, 2), statistics)
-
-    def _relearnt(self, alpha: Array, statistics: Array) -> "Dirichlet":
-        if not self.learn_prior:
-            return self
-        # The shape stays as estimated from the totals. Learnt under partial windows, it runs away: a component
-        # that is hardly ever watched can make every sequence's total look the same.
-        rate = float(self._urn[1][0] * statistics[-2] / statistics[-1])
-        return attrs.evolve(self, concentration=np.clip(alpha, *_LIMITS), rate=rate)
+        return _relearnt(self, alpha, statistics)
 
     def regroup(self, transfer: Array) -> "Dirichlet":
-        return attrs.evolve(self, concentration=np.clip(self._urn[0] @ transfer, *_LIMITS))
+        return attrs.evolve(self, concentration=np.clip(urn_of(self)[0] @ transfer, *_LIMITS))
 
     def draw(self, params: Array, rng: np.random.Generator) -> Array:
         gamma, a, b = _unpack(params)
-        shares = rng.gamma(gamma) + 1e-300
+        shares = rng.gamma(gamma) + TINY
         return shares * (rng.gamma(a) / b / shares.sum(1))[:, None]
+
+
+def urn_of(prior: Dirichlet) -> tuple[Array, Array]:
+    """The concentrations, and the rate prior's (shape, rate)."""
+    return np.array(prior.concentration), np.array([prior.shape, prior.rate], dtype=float)
+
+
+def learnt_from_labels(prior: Dirichlet, statistics: Array) -> Dirichlet:
+    """The fixed point for a Dirichlet-multinomial, on the statistics of sampled labels."""
+    gained, spent = statistics[:-2].reshape(2, -1)
+    return _relearnt(prior, urn_of(prior)[0] * np.clip(gained / np.maximum(spent, 1e-12), 0.5, 2), statistics)
+
+
+def _relearnt(prior: Dirichlet, alpha: Array, statistics: Array) -> Dirichlet:
+    if not prior.learn_prior:
+        return prior
+    # The shape stays as estimated from the totals. Learnt under partial windows, it runs away: a component
+    # that is hardly ever watched can make every sequence's total look the same.
+    rate = float(urn_of(prior)[1][0] * statistics[-2] / statistics[-1])
+    return attrs.evolve(prior, concentration=np.clip(alpha, *_LIMITS), rate=rate)

@@ -7,9 +7,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from banppa._component import Component, above
-from banppa._errors import ConfigurationError
-from banppa._types import Array
+from banppa._base.component import Component, above
+from banppa._base.errors import ConfigurationError
+from banppa._base.types import Array
+from banppa._numerics.grids import gauss_legendre
 
 
 def hyperparameter(default: float, bounds: tuple[float, float]) -> Any:
@@ -17,13 +18,6 @@ def hyperparameter(default: float, bounds: tuple[float, float]) -> Any:
     if not (len(bounds) == 2 and 0 < bounds[0] <= bounds[1] < np.inf):
         raise ConfigurationError(f"A hyperparameter's bounds are {bounds}. Give (lowest, highest), finite and above 0.")
     return attrs.field(default=default, validator=above(0), metadata={"bounds": bounds})
-
-
-def gauss_legendre(edges: Array, order: int) -> tuple[Array, Array]:
-    """Points and weights that integrate over the panels between ``edges``."""
-    points, weights = np.polynomial.legendre.leggauss(order)
-    half = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + half * (points + 1)).ravel(), (half * weights).ravel()
 
 
 @attrs.frozen

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from banppa._component import above
-from banppa._errors import ConfigurationError
-from banppa._types import Array
+from banppa._base.component import above
+from banppa._base.errors import ConfigurationError
+from banppa._base.types import Array
 from banppa.priors._kernel import Kernel, hyperparameter
 
 if TYPE_CHECKING:
-    from banppa._model import Model
+    from banppa._api.model import Model
 
 
 def _lengthscale() -> Any:

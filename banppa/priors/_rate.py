@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from banppa._types import Array
+from banppa._base.types import Array
 
 MAX_SHAPE = 1000.0  # totals with no more spread than Poisson noise would send the shape to infinity
 

@@ -5,8 +5,8 @@ from typing import cast
 import attrs
 import numpy as np
 
-from banppa._component import above
-from banppa._types import Array
+from banppa._base.component import above
+from banppa._base.types import Array
 from banppa.priors._allocation import Allocation
 from banppa.priors._rate import estimate_prior, expected_log_density
 
@@ -66,7 +66,7 @@ class StickBreaking(Allocation):
         return self._with_rate(1 + counts[:, :-1], self.alpha + _later(counts), counts, exposure)
 
     def update(self, params: Array, counts: Array, exposure: Array) -> Array:
-        from banppa._loops.sticks import ascend
+        from banppa._numerics.loops.sticks import ascend
 
         a, b, rates = (part.copy() for part in _unpack(params))
         ascend(a, b, np.ascontiguousarray(counts), np.ascontiguousarray(rates[:, None] * exposure), float(self.alpha))

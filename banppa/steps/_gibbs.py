@@ -6,16 +6,19 @@ from typing import TYPE_CHECKING, Any, ClassVar, cast
 import attrs
 import numpy as np
 
-from banppa._component import above
+from banppa._base.component import Component, above
+from banppa._base.storable import storable
+from banppa._base.types import Array
+from banppa._engine.local import Broadcast, LocalStep, Summary
 from banppa._engine.shards import Shard
-from banppa._types import Array
+from banppa._numerics.tolerances import NO_EVENTS
 from banppa.priors import Allocation, Dirichlet
-from banppa.steps._local import Broadcast, LocalStep, Summary
+from banppa.priors._dirichlet import learnt_from_labels, urn_of
 
 if TYPE_CHECKING:
-    from banppa._model import Model
+    from banppa._api.model import Model
 
-_FEW_EVENTS = 3.0
+_FEW_EVENTS = 3.0  # keeps the separation prior's slope finite where two shapes share no events
 _MAX_COMPONENTS = 256  # a label is one byte
 
 
@@ -28,20 +31,21 @@ def _noise(n_particles: int) -> Array:
 
 def _problem(shard: Shard, given: Broadcast) -> tuple[Any, ...]:
     """The leading arguments of the compiled loops: counts, rates in cells, concentrations, prior, exposure."""
-    urn = cast(Dirichlet, given.allocation)._urn
-    return *shard.counts._csr, shard.counts._in_cells(given.rates), *urn, shard.exposure(given.squares)
+    urn = urn_of(cast(Dirichlet, given.allocation))
+    return *shard.counts.csr, shard.counts.in_cells(given.rates), *urn, shard.exposure(given.squares)
 
 
 def _labels(shard: Shard, problem: tuple[Any, ...], salt: int) -> Array:
-    from banppa._loops.urn import first_labels
+    from banppa._numerics.loops.urn import first_labels
 
     if shard.labels is not None:
         return shard.labels.copy()
     return first_labels(*problem, np.ascontiguousarray(shard.credited), shard.keys, salt)
 
 
+@storable("gibbs")
 @attrs.frozen
-class Gibbs(LocalStep):
+class Gibbs(Component):
     """Sample each event's component with the weights integrated out, and average the sweeps.
 
     Mean field ignores that overlapping components trade events, and so prefers shapes that do not overlap.
@@ -57,32 +61,39 @@ class Gibbs(LocalStep):
     this removes it. A true overlap of thousands of events scarcely feels it.
     """
 
-    _sampled: ClassVar[bool] = True
-
     def objection(self, model: "Model") -> str | None:
         if not isinstance(model.allocation, Dirichlet):
             return (
                 f"Gibbs sampling integrates the weights out, which it cannot do for {type(model.allocation).__name__}. "
                 "Use allocation='dirichlet', or local='mean-field'."
             )
+        if model.likelihood and model.likelihood.fractional:
+            name = type(model.likelihood).__name__
+            return f"{name} counts fractions of events, which cannot be sampled. Use local='mean-field'."
         if model.n_components > _MAX_COMPONENTS:
             return f"Gibbs sampling takes at most {_MAX_COMPONENTS} components. Lower n_components."
         return None
 
-    def _sweep(self, shard: Shard, given: Broadcast, n_passes: int) -> tuple[Shard, Summary]:
-        from banppa._loops.urn import mean_weights, prior_statistics, sample
+
+@attrs.frozen
+class GibbsStep(LocalStep):
+    settings: Gibbs
+    sampled: ClassVar[bool] = True
+
+    def sweep(self, shard: Shard, given: Broadcast, n_passes: int) -> tuple[Shard, Summary]:
+        from banppa._numerics.loops.urn import mean_weights, prior_statistics, sample
 
         problem = *_, in_cells, alpha, prior, exposure = _problem(shard, given)
         labels = _labels(shard, problem, given.salt)
         credited, by_cell, tallies, log_rate = sample(*problem, labels, shard.keys, given.salt, max(n_passes, 1))
         load = shard.load(mean_weights(alpha, prior, credited, exposure))
         terms = {"events": log_rate + shard.counts.constant, "integral": -float((load * given.squares).sum())}
-        on_nodes = shard.counts._on_nodes(by_cell, in_cells, given.rates)
+        on_nodes = shard.counts.on_nodes(by_cell, in_cells, given.rates)
         summary = Summary(on_nodes, load, prior_statistics(alpha, prior, tallies, exposure), terms)
         return attrs.evolve(shard, credited=credited, params=None, labels=labels), summary
 
-    def _settle(self, shard: Shard, given: Broadcast, n_passes: int) -> tuple[Shard, None]:
-        from banppa._loops.urn import sample
+    def settle(self, shard: Shard, given: Broadcast, n_passes: int) -> tuple[Shard, None]:
+        from banppa._numerics.loops.urn import sample
 
         problem = _problem(shard, given)
         labels = _labels(shard, problem, given.salt)
@@ -92,22 +103,22 @@ class Gibbs(LocalStep):
         params = given.allocation.posterior(credited, problem[-1])
         return attrs.evolve(shard, credited=credited, params=params, labels=labels), None
 
-    def _evidence(self, shard: Shard, given: Broadcast) -> tuple[float, float]:
-        from banppa._loops.particles import log_evidence
+    def evidence(self, shard: Shard, given: Broadcast) -> tuple[float, float]:
+        from banppa._numerics.loops.particles import log_evidence
 
-        problem, size = (*_problem(shard, given), np.ascontiguousarray(shard.credited)), self.n_particles
+        problem, size = (*_problem(shard, given), np.ascontiguousarray(shard.credited)), self.settings.n_particles
         first, second = (log_evidence(*problem, shard.keys, salt, _noise(size), size) for salt in (1, 2))
         # The log of an unbiased estimate falls short by half its variance, which the pair measures.
         variance = (first - second) ** 2 / 2
         estimate = np.logaddexp(first, second) - np.log(2) + np.minimum(variance, 4) / 4
         return float(estimate.sum()) + shard.counts.constant, float(variance.sum() / 2)
 
-    def _tilt(self, counts: Array) -> Array:
+    def tilt(self, counts: Array) -> Array:
         # The slope of the separation prior in each count, taken as a price on crediting an event there.
-        shares = counts / (counts.sum(0) + 1e-9)
-        price = self.separation / (counts @ shares.T + _FEW_EVENTS)
+        shares = counts / (counts.sum(0) + NO_EVENTS)
+        price = self.settings.separation / (counts @ shares.T + _FEW_EVENTS)
         np.fill_diagonal(price, 0)
         return np.exp(-price @ shares)
 
-    def _learn(self, allocation: Allocation, statistics: Array) -> Allocation:
-        return cast(Dirichlet, allocation)._learn_from_labels(statistics)
+    def learn(self, allocation: Allocation, statistics: Array) -> Allocation:
+        return learnt_from_labels(cast(Dirichlet, allocation), statistics)

@@ -5,10 +5,14 @@ from functools import partial
 
 import numpy as np
 
+from banppa._base.types import Array
 from banppa._engine.shards import Shard
 from banppa._engine.splits import Split
 from banppa._engine.sweeps import Engine, State
-from banppa._types import Array
+from banppa._numerics.tolerances import NO_EVENTS
+
+_BLEND = 0.25  # enough of the pooled shape to fill any false zero, and little enough to keep the shapes apart
+_ROUGHNESS = 50  # nats by which the guess at a removal's loss may be too high
 
 
 def reorder(engine: Engine, state: State) -> State:
@@ -44,20 +48,20 @@ def split(engine: Engine, state: State, parts: dict[Split, int]) -> State:
         fractions[found.component] = found.fractions(n_parts)
     parent = np.repeat(np.arange(len(fractions)), [len(rows) for rows in fractions])
     counts = np.vstack(fractions) * state.counts[parent]
-    transfer = np.eye(len(fractions))[:, parent] * (counts.sum(1) + 1e-9)
+    transfer = np.eye(len(fractions))[:, parent] * (counts.sum(1) + NO_EVENTS)
     return engine.regroup(state, transfer / transfer.sum(1, keepdims=True), counts)
 
 
 def blend(engine: Engine, state: State) -> State:
     """Mix some of the pooled shape into every component, so that each can regrow wherever it had died out."""
     pooled = np.outer(state.sizes, state.counts.sum(0)) / state.sizes.sum()
-    return engine.regroup(state, np.eye(state.n_components), 0.75 * state.counts + 0.25 * pooled)
+    return engine.regroup(state, np.eye(state.n_components), (1 - _BLEND) * state.counts + _BLEND * pooled)
 
 
 def _curvatures(shard: Shard, shapes: Array, sizes: Array) -> Array:
-    from banppa._loops.responsibilities import curvatures
+    from banppa._numerics.loops.responsibilities import curvatures
 
-    return curvatures(*shard.counts._csr, shard.rough_weights(shapes, 0.01), shard.counts._in_cells(shapes), sizes)
+    return curvatures(*shard.counts.csr, shard.rough_weights(shapes, 0.01), shard.counts.in_cells(shapes), sizes)
 
 
 def removals(engine: Engine, state: State) -> list[Callable[[], State]]:
@@ -65,9 +69,9 @@ def removals(engine: Engine, state: State) -> list[Callable[[], State]]:
     from scipy.optimize import nnls
 
     size, rates = state.n_components, engine.broadcast(state).rates
-    shapes = rates / (rates @ state.grid._widths)[:, None]
-    *by_component, merging = np.sum(state.shards.collect(_curvatures, shapes, state.sizes + 1e-9), axis=0)
-    kl, found = state.latent._kl, []
+    shapes = rates / (rates @ state.grid.widths)[:, None]
+    *by_component, merging = np.sum(state.shards.collect(_curvatures, shapes, state.sizes + NO_EVENTS), axis=0)
+    kl, found = state.latent.kl, []
     for gone in range(size if size > 1 else 0):
         # The blend of the other shapes that best stands in for this one, in the sequences that use it.
         values, vectors = np.linalg.eigh(by_component[gone])
@@ -78,5 +82,5 @@ def removals(engine: Engine, state: State) -> list[Callable[[], State]]:
         for kept in range(gone):
             found.append((merging[kept, gone] - kl[[kept, gone]].min(), partial(merge, engine, state, kept, gone)))
     # Chance alone lets each sequence gain about half a nat from a spare component.
-    plausible = 50 + engine.n_sequences(state) / 2
+    plausible = _ROUGHNESS + engine.n_sequences(state) / 2
     return [move for loss, move in sorted(found, key=lambda pair: pair[0]) if loss < plausible]

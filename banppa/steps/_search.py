@@ -4,16 +4,18 @@ import math
 
 import attrs
 
-from banppa._component import Component, above
+from banppa._base.component import Component, above
+from banppa._base.storable import storable
 from banppa._engine import ascent, resolution
 from banppa._engine.splits import Split, find_splits
 from banppa._engine.sweeps import Engine, State
 from banppa.steps import _moves
 from banppa.steps._trials import Judged, attempt, polish, refit
 
-_BINS = 16
+_BINS = 16  # for pair counts within one component, which seldom hides more than a few shapes
 _APART = 0.7  # shapes that keep more of their information than this hardly overlap
-_FEWEST_TO_SPLIT = 20  # events
+_FEWEST_TO_SPLIT = 20  # events. With fewer, there are too few pairs to show anything
+_BLEND_SWEEPS = 300  # about what refitting from a blend takes
 _WORK = 28.0  # the budget at an effort of 1, in the units of Engine.cost
 
 
@@ -40,6 +42,7 @@ def _sharpen(engine: Engine, best: Judged) -> Judged:
     return best
 
 
+@storable("search")
 @attrs.frozen
 class Search(Component):
     """Split, merge and delete components, and keep a move when it raises the evidence after a short refit.
@@ -55,7 +58,14 @@ class Search(Component):
     effort: float = attrs.field(default=1.0, validator=above(0))
     """Scales the work allowed for moves, which is about half a minute of one core."""
 
-    def _run(self, engine: Engine, state: State) -> State:
+
+@attrs.frozen
+class SearchPolicy:
+    """The engine's ``Searcher``."""
+
+    settings: Search
+
+    def run(self, engine: Engine, state: State) -> State:
         best = self._grow(engine, _sharpen(engine, refit(engine, state, 32)))
         visited: dict[int, float] = {}  # the evidence at each count that the search has paused on
         while True:
@@ -71,9 +81,9 @@ class Search(Component):
                 "The search ran out of effort with moves left to try, so the count is approximate. "
                 "Raise it with search=banppa.steps.Search(effort=4)."
             )
-        return self._tidy(engine, self._blend(engine, best).state)
+        return self.tidy(engine, self._blend(engine, best).state)
 
-    def _confirm(self, engine: Engine, state: State) -> State:
+    def confirm(self, engine: Engine, state: State) -> State:
         """Check a sample's answer on all the data, where evidence is dear: only a sure split reopens the search."""
         state = ascent.relax(engine, state, 2)
         if not _sure_cuts(engine, state):
@@ -81,16 +91,16 @@ class Search(Component):
         engine.monitor.work = 0.0
         best = self._grow(engine, refit(engine, state))
         engine.monitor.work = 0.0
-        return self._tidy(engine, self._prune(engine, best).state)
+        return self.tidy(engine, self._prune(engine, best).state)
 
-    def _tidy(self, engine: Engine, state: State) -> State:
+    def tidy(self, engine: Engine, state: State) -> State:
         return _moves.reorder(engine, _moves.drop_unused(engine, state))
 
     def _is_spent(self, engine: Engine, to_come: float = 0.0) -> bool:
-        return engine.monitor.work + to_come > self.effort * _WORK
+        return engine.monitor.work + to_come > self.settings.effort * _WORK
 
     def _attempt(self, engine: Engine, state: State, best: Judged) -> Judged | None:
-        return attempt(engine, state, best, self.min_gain)
+        return attempt(engine, state, best, self.settings.min_gain)
 
     def _grow(self, engine: Engine, best: Judged) -> Judged:
         """Make all the sure splits at once, for as long as that helps."""
@@ -102,7 +112,7 @@ class Search(Component):
         return best
 
     def _split_one(self, engine: Engine, best: Judged) -> Judged | None:
-        for split in _splits(engine, best.state)[: self.n_trials]:
+        for split in _splits(engine, best.state)[: self.settings.n_trials]:
             if self._is_spent(engine):
                 break
             if grown := self._attempt(engine, _moves.split(engine, best.state, {split: 2}), best):
@@ -111,7 +121,7 @@ class Search(Component):
 
     def _blend(self, engine: Engine, best: Judged) -> Judged:
         """Shapes start distinct, and can stay too distinct. Where they overlap, come at them from the other side."""
-        if ascent.information(best.state) > _APART or self._is_spent(engine, 300 * engine.cost(best.state)):
+        if ascent.information(best.state) > _APART or self._is_spent(engine, _BLEND_SWEEPS * engine.cost(best.state)):
             return best
         size = best.state.n_components
         chance = size * (size - 1) / 2  # the nats that free leaks between shapes gain by fitting noise
@@ -121,7 +131,7 @@ class Search(Component):
     def _prune(self, engine: Engine, best: Judged) -> Judged:
         """Merge or delete, most promising first, until several such moves fail in a row."""
         while not self._is_spent(engine):
-            moves = _moves.removals(engine, best.state)[: self.n_trials + 1]
+            moves = _moves.removals(engine, best.state)[: self.settings.n_trials + 1]
             trials = (self._attempt(engine, move(), best) for move in moves if not self._is_spent(engine))
             if not (pruned := next(filter(None, trials), None)):
                 break

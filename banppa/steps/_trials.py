@@ -10,6 +10,8 @@ from banppa._engine.sweeps import Engine, State
 from banppa.steps import _moves
 
 _LOG = logging.getLogger("banppa")
+_STRETCH = 16  # sweeps, in which shapes that hardly overlap recover from a move
+_STRETCHES_TO_GO = 4  # gains shrink, so a goal more than this many of the last gain away is out of reach
 _LONGEST_WORK = 5.0  # the most that one stretch of a refit should cost
 
 
@@ -25,14 +27,14 @@ class Judged:
         return 1 + float(np.sqrt(2 * self.variance))
 
 
-def refit(engine: Engine, state: State, n_sweeps: int = 16) -> Judged:
+def refit(engine: Engine, state: State, n_sweeps: int = _STRETCH) -> Judged:
     state = _moves.drop_unused(engine, ascent.relax(engine, state, n_sweeps))
     return Judged(state, *engine.evidence(state))
 
 
 def polish(engine: Engine, now: Judged, goal: float | None = None) -> Judged:
     """Refit for longer and longer, until the evidence stalls, passes the goal, or plainly never will."""
-    n_sweeps = 16
+    n_sweeps = _STRETCH
     while goal is None or now.evidence < goal:
         before, now = now, refit(engine, now.state, n_sweeps)
         gain, n_sweeps = now.evidence - before.evidence, 2 * n_sweeps
@@ -40,7 +42,7 @@ def polish(engine: Engine, now: Judged, goal: float | None = None) -> Judged:
             break
         # Where shapes overlap, progress is slow and steady, so a short stretch may show less than the noise.
         hope = gain + (now.doubt if 4 * n_sweeps <= ascent.patience(now.state) else -now.doubt)
-        if hope <= 0 or (goal is not None and goal - now.evidence > 4 * (hope + now.doubt)):
+        if hope <= 0 or (goal is not None and goal - now.evidence > _STRETCHES_TO_GO * (hope + now.doubt)):
             break
     return now
 
@@ -52,7 +54,7 @@ def attempt(engine: Engine, state: State, best: Judged, min_gain: float) -> Judg
     """
     added = state.n_components - best.state.n_components
     goal = best.evidence + added * min_gain * state.sizes.sum() + (best.doubt if added > 0 else -best.doubt / 2)
-    trial = polish(engine, refit(engine, state, 8), goal)
+    trial = polish(engine, refit(engine, state, _STRETCH // 2), goal)
     sizes = best.state.n_components, trial.state.n_components
     _LOG.debug("From %d to %d components: %+.1f nats", *sizes, trial.evidence - best.evidence)
     if trial.evidence < goal:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from banppa._types import Array
+from banppa._base.types import Array
 from banppa.priors import Allocation
 from banppa.testing._common import derivative, instance, require, require_close, small_fit
 

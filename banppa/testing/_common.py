@@ -9,15 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from banppa import _registry
-from banppa._builder import build
-from banppa._component import Component
-from banppa._data.events import Events
-from banppa._errors import ConvergenceWarning, ModelFileError
-from banppa._fit import Fit
-from banppa._model import _slot
-from banppa._storage import load
-from banppa._types import Array
+from banppa._api.events import Events
+from banppa._api.fit import Fit, load
+from banppa._api.model import slot_converter
+from banppa._api.presets import build
+from banppa._base.component import Component
+from banppa._base.errors import ConvergenceWarning, ModelFileError
+from banppa._base.types import Array
+from banppa._plugins import registry
 from banppa.datasets._synthetic import mixture
 
 _SMALL = {
@@ -57,9 +56,9 @@ def instance(slot: str, given: Any) -> Any:
     """The component that a model would make of this, once it is known to be a proper value."""
     if not isinstance(given, str):
         cls = given if isinstance(given, type) else type(given)
-        if reason := _registry.flaw(slot, cls.__name__, cls):
+        if reason := registry.flaw(slot, cls.__name__, cls):
             raise AssertionError(f"This is not a usable {slot}: {reason}")
-    component = _slot(slot)(given)
+    component = slot_converter(slot)(given)
     try:
         hash(component)
     except TypeError as error:
@@ -86,7 +85,7 @@ def small_fit(slot: str, component: Component, events: Events | None = None, **s
     for before, after in pairwise(fit.history):
         falls = after.round == before.round and after.objective < before.objective - 1e-7 * abs(before.objective)
         require(not falls, component, f"in a small fit, the bound fell from {before.objective} to {after.objective}.")
-    with _registry.named(slot, type(component)), tempfile.TemporaryDirectory() as folder:
+    with registry.named(slot, type(component)), tempfile.TemporaryDirectory() as folder:
         try:
             fit.save(Path(folder, "fit.npz"))
             loaded = load(Path(folder, "fit.npz"))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from banppa._types import Array
+from banppa._base.types import Array
 from banppa.constraints import Constraint
 from banppa.priors import SquaredExponential
 from banppa.testing._common import derivative, instance, require, require_close, small_fit

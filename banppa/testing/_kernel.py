@@ -6,10 +6,11 @@ from itertools import product
 import attrs
 import numpy as np
 
-from banppa._errors import ConfigurationError
-from banppa._types import Array
+from banppa._base.errors import ConfigurationError
+from banppa._base.types import Array
+from banppa._numerics.grids import gauss_legendre
 from banppa.constraints import Unconstrained
-from banppa.priors._kernel import Kernel, batched, gauss_legendre, hyperparameter_names, log_bounds, log_start
+from banppa.priors._kernel import Kernel, batched, hyperparameter_names, log_bounds, log_start
 from banppa.testing._common import derivative, instance, require, require_close, small_fit
 from banppa.testing._problem import require_gradient, small_problem
 

@@ -4,12 +4,16 @@ import copy
 
 import numpy as np
 
-from banppa._data.events import Events
+from banppa._api.events import Events
+from banppa._base.errors import DataError
+from banppa._base.types import Array
+from banppa._data.dataset import dataset_of
 from banppa._data.table import Table
-from banppa._errors import DataError
-from banppa._types import Array
-from banppa.likelihoods import Grid, Likelihood, NodeCounts
-from banppa.likelihoods._timeline import Timeline
+from banppa._data.warp import Warp
+from banppa.likelihoods import Likelihood, NodeCounts
+from banppa.likelihoods._builtin import count_on
+from banppa.likelihoods._grid import Grid, tally_of
+from banppa.likelihoods._nodes import Nodes, Tally
 from banppa.testing._common import derivative, instance, require, require_close, small_events, small_fit
 
 _NODES = 40
@@ -26,18 +30,19 @@ def check_likelihood(likelihood: Likelihood | type[Likelihood] | str, events: Ev
     """
     own: Likelihood = instance("likelihood", likelihood)
     events = _example(own) if events is None else events
-    records = copy.deepcopy(events._table)
-    grid = Grid._even(Timeline(records.domain), _NODES)
-    placed = own.place(records, grid)
-    require(isinstance(placed, NodeCounts), own, "place must return what grid.at_points or grid.within gives.")
+    records = copy.deepcopy(dataset_of(events).table)
+    grid = Nodes.even(Warp(records.domain), _NODES)
+    given = own.place(records, Grid(grid))
+    require(isinstance(given, NodeCounts), own, "place must return what grid.at_points or grid.within gives.")
+    placed = tally_of(given)
     for name in ("times", "starts", "ends", "counts"):
-        same = np.array_equal(getattr(records, name), getattr(events._table, name))
+        same = np.array_equal(getattr(records, name), getattr(dataset_of(events).table, name))
         require(same, own, f"place changed records.{name}. Work on a copy.")
     require(np.isfinite(placed.constant), own, "the constant of the log-likelihood is not finite.")
     rates = np.exp(np.random.default_rng(0).normal(size=(1, _NODES)))
     _check_shards(own, records, grid, rates)
     _check_gradient(own, placed, rates)
-    amounts = own.place(records, Grid._even(grid._timeline, _NODES, whole=True))._values
+    amounts = count_on(Nodes.even(grid.warp, _NODES, whole=True), own, records).values
     fault = "its amounts are not whole numbers, which Gibbs sampling needs. Set `fractional = True` on the class."
     require(own.fractional or (amounts == amounts.round()).all(), own, fault)
     small_fit("likelihood", own, events)
@@ -45,9 +50,9 @@ def check_likelihood(likelihood: Likelihood | type[Likelihood] | str, events: Ev
 
 def _example(likelihood: Likelihood) -> Events:
     events = small_events()
-    records = copy.deepcopy(events._table)
+    records = copy.deepcopy(dataset_of(events).table)
     try:
-        likelihood.place(records, Grid._even(Timeline(records.domain), _NODES))
+        likelihood.place(records, Grid(Nodes.even(Warp(records.domain), _NODES)))
     except DataError:
         edges = np.linspace(records.domain.start, records.domain.end, 17)
         sequences = np.split(records.times, records.offsets[1:-1])
@@ -55,21 +60,21 @@ def _example(likelihood: Likelihood) -> Events:
     return events
 
 
-def _log_likelihood(placed: NodeCounts, rates: Array) -> float:
-    return float(placed._values @ np.log(placed._in_cells(rates)[placed._cells, 0])) + placed.constant
+def _log_likelihood(placed: Tally, rates: Array) -> float:
+    return float(placed.values @ np.log(placed.in_cells(rates)[placed.cells, 0])) + placed.constant
 
 
-def _check_shards(likelihood: Likelihood, records: Table, grid: Grid, rates: Array) -> None:
+def _check_shards(likelihood: Likelihood, records: Table, grid: Nodes, rates: Array) -> None:
     cut = records.n_sequences // 3
     parts = records, records.between(0, cut), records.between(cut, records.n_sequences)
-    whole, first, second = (_log_likelihood(likelihood.place(part, grid), rates) for part in parts)
+    whole, first, second = (_log_likelihood(count_on(grid, likelihood, part), rates) for part in parts)
     fault = "the log-likelihood depends on how sequences are cut into shards. Treat each sequence by itself."
     require_close(first + second, whole, 1e-9, likelihood, fault)
 
 
-def _check_gradient(likelihood: Likelihood, placed: NodeCounts, rates: Array) -> None:
-    in_cells = placed._in_cells(rates)
-    on_nodes = placed._on_nodes(np.bincount(placed._cells, placed._values, len(in_cells))[:, None], in_cells, rates)
+def _check_gradient(likelihood: Likelihood, placed: Tally, rates: Array) -> None:
+    in_cells = placed.in_cells(rates)
+    on_nodes = placed.on_nodes(np.bincount(placed.cells, placed.values, len(in_cells))[:, None], in_cells, rates)
     differences = derivative(
         lambda h: np.array([_log_likelihood(placed, rates * np.exp(h * way)) for way in np.eye(_NODES)]), 1e-3
     )

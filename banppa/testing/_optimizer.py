@@ -26,10 +26,11 @@ def check_optimizer(optimizer: Optimizer | type[Optimizer] | str) -> None:
 
 
 def _check_ascent(optimizer: Optimizer, constraint: Constraint) -> None:
-    objective, latent = small_problem(SquaredExponential(), constraint)
+    problem, functions = small_problem(SquaredExponential(), constraint)
+    objective, latent = Objective(problem), Latent(functions)
     first, best = objective.value(latent), objective.value(LBFGS(300).step(objective, latent))
     for turn in range(_STEPS):
-        latent = _checked_step(optimizer, attrs.evolve(objective, learn_kernel=turn % 4 > 0), latent)
+        latent = _checked_step(optimizer, Objective(attrs.evolve(problem, learn_kernel=turn % 4 > 0)), latent)
         left = (best - objective.value(latent)).sum() / (best - first).sum()
         if turn >= 4 and left < _SHORTFALL:
             return

@@ -6,10 +6,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from banppa import DataError, Events
+from banppa._data.dataset import Dataset
 
 
 def align(new, fitted):
-    return new._aligned(fitted._clock, fitted._table.domain)
+    return new._data.aligned(fitted._data.clock, fitted._data.table.domain)
 
 
 @pytest.fixture
@@ -19,7 +20,7 @@ def fitted():
 
 def test_only_a_stated_window_becomes_exposure(fitted, watch):
     inferred = align(Events.from_sequences([[2.0, 3.0]]), fitted)
-    assert (inferred.domain, inferred.times.tolist(), inferred.exposure) == (fitted._table.domain, [2, 3], None)
+    assert (inferred.domain, inferred.times.tolist(), inferred.exposure) == (fitted._data.table.domain, [2, 3], None)
     assert watch(align(Events.from_sequences([[2.0]], (-5, 4)), fitted), 0, [1, 5]) == [1, 0]
     assert watch(align(Events.from_sequences([[2.0, 3.0]], entry=1), fitted), 0, [0.5, 9]) == [0, 1]
     assert align(Events.from_sequences([[2.0]], (-5, 40)), fitted).exposure is None
@@ -48,8 +49,8 @@ def test_new_data_keeps_its_own_tick(fitted):
 def test_a_short_sequence_alone_lands_where_it_does_in_a_batch(times):
     batch = Events.from_sequences([times, times[5:8]], (times[0], None))
     alone = align(Events.from_sequences([times[5:8]]), batch)
-    assert alone.domain == batch._table.domain
-    assert_array_equal(alone.times, batch._table.times[40:])
+    assert alone.domain == batch._data.table.domain
+    assert_array_equal(alone.times, batch._data.table.times[40:])
 
 
 def test_datetimes_move_to_the_fitted_origin_unit_and_zone(watch):
@@ -82,11 +83,11 @@ DAYS = pd.date_range("2021-01-01", periods=30, tz="Europe/Paris")
     ],
 )
 def test_events_from_a_table_give_that_table_back(events):
-    table = events._table
-    rebuilt = Events._from_table(table, events._clock, ["a", "b"])
-    assert rebuilt._table is table
+    table = events._data.table
+    rebuilt = Events(Dataset.from_table(table, events._data.clock, ["a", "b"]))
+    assert rebuilt._data.table is table
     assert repr(rebuilt).startswith("<Events: 2 sequences")
-    for again in rebuilt.thin(1)[0]._table, align(rebuilt.select(["a", "b"]), events):
+    for again in rebuilt.thin(1)[0]._data.table, align(rebuilt.select(["a", "b"]), events):
         assert again.domain == table.domain
         assert_allclose(again.times, table.times)
         assert (again.exposure is None) == (table.exposure is None)

@@ -2,32 +2,15 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import linear_sum_assignment
+from families import bump, shape_errors, three_bumps
 
 import banppa
 from banppa.datasets import mixture, synthetic
 from banppa.steps import Search
 
-TIMES = np.union1d(np.linspace(0, 1, 2001), np.geomspace(1e-6, 1, 300))
-
-
-def bump(t, centre, width):
-    return np.exp(-0.5 * ((t - centre) / width) ** 2)
-
-
-def three_bumps(t):
-    return [bump(t, centre, 0.08) for centre in (0.2, 0.5, 0.8)]
-
 
 def overlapping(t):
     return [np.exp(-8 * t), np.ones_like(t), bump(t, 0.55, 0.15)]
-
-
-def errors(fit, data):
-    """The total variation from each true shape to its match."""
-    times = TIMES * data.train.window[1]
-    distance = np.trapezoid(np.abs(data.shapes(times)[:, None] - fit.shapes(times)), times) / 2
-    return distance[linear_sum_assignment(distance)]
 
 
 KINDS = {  # curves, concentration, sequences, mean events, the largest mean error allowed
@@ -49,7 +32,7 @@ def test_each_kind_of_shape_is_recovered(kind):
     fit = banppa.fit(data.train)
     assert fit.converged
     assert fit.n_components == len(concentration)
-    assert errors(fit, data).mean() < limit
+    assert shape_errors(fit, data).mean() < limit
     assert (np.diff(fit.weights.sum(0)) < 0.01 * data.train.n_events).all()
 
 
@@ -58,12 +41,12 @@ def test_the_papers_sets_are_recovered(name, limit):
     data = synthetic(name)
     fit = banppa.fit(data.train)
     assert fit.n_components == data.weights.shape[1]
-    assert errors(fit, data).mean() < limit
+    assert shape_errors(fit, data).mean() < limit
 
 
 def test_mean_field_pulls_apart_the_shapes_that_sampling_recovers():
     data = mixture(overlapping, (0, 1), [0.5] * 3, n_sequences=500, mean_events=60)
-    assert errors(banppa.fit(data.train, local="mean-field"), data).mean() > 0.1
+    assert shape_errors(banppa.fit(data.train, local="mean-field"), data).mean() > 0.1
 
 
 def test_a_constant_under_two_decays_is_not_pushed_aside():
@@ -71,7 +54,7 @@ def test_a_constant_under_two_decays_is_not_pushed_aside():
         return [np.exp(-10 * t), t * np.exp(-5 * t - (t / 0.75) ** 4), np.ones_like(t)]
 
     data = mixture(curves, (0, 1), [0.5] * 3, n_sequences=300, mean_events=50, seed=2)
-    assert errors(banppa.fit(data.train), data).mean() < 0.05
+    assert shape_errors(banppa.fit(data.train), data).mean() < 0.05
 
 
 @pytest.mark.parametrize("preset", ["auto", "banppa"])
@@ -80,7 +63,7 @@ def test_a_search_grows_from_one_component_under_any_preset(preset):
     fit = banppa.fit(data.train, preset, search=True, start="random")
     assert fit.history[0].n_components == 1
     assert fit.n_components == 4
-    assert errors(fit, data).mean() < 0.06
+    assert shape_errors(fit, data).mean() < 0.06
 
 
 def test_shapes_are_recovered_through_partial_windows():
@@ -89,7 +72,7 @@ def test_shapes_are_recovered_through_partial_windows():
     sequences = [data.train.sequence(d) for d in data.train.ids]
     fit = banppa.fit(banppa.Events.from_sequences(sequences, (0, 1), observed=observed, outside="drop"))
     assert fit.n_components == 3
-    assert errors(fit, data).mean() < 0.05
+    assert shape_errors(fit, data).mean() < 0.05
 
 
 def test_a_shape_too_rare_for_the_sample_is_found_on_all_the_data(monkeypatch):
@@ -105,14 +88,14 @@ def test_a_shape_too_rare_for_the_sample_is_found_on_all_the_data(monkeypatch):
     fit = banppa.fit(banppa.Events.from_sequences(sequences, window=(0, 1)))
     assert fit.n_components == 3
     assert fit.weights[-12:, 2].sum() > 0.9 * fit.weights[-12:].sum()
-    assert errors(fit, rare)[0] < 0.15
+    assert shape_errors(fit, rare)[0] < 0.15
 
 
 def test_long_sequences_are_thinned_for_the_search_and_fitted_whole(monkeypatch):
     monkeypatch.setattr("banppa._engine.sample.MOST_EVENTS", 5000)
     data = mixture(three_bumps, (0, 1), [0.5] * 3, n_sequences=100, mean_events=300)
     fit = banppa.fit(data.train)
-    assert errors(fit, data).max() < 0.03
+    assert shape_errors(fit, data).max() < 0.03
     np.testing.assert_allclose(fit.weights.sum(1), data.train.totals, rtol=0.1, atol=3)
 
 

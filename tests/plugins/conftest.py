@@ -4,13 +4,13 @@ import textwrap
 
 import pytest
 
-from banppa import _registry
+from banppa._plugins import registry
 
 
 @pytest.fixture(autouse=True)
 def _fresh_registry(monkeypatch):
     """Each test starts before any discovery, and leaves no names behind."""
-    monkeypatch.setattr(_registry, "_registry", _registry._Registry())
+    monkeypatch.setattr(registry, "_registry", registry._Registry())
 
 
 @pytest.fixture

@@ -85,7 +85,7 @@ def overshoot(right, self, objective, latent):
 
 
 def ignore_bounds(right, self, objective, latent):
-    return NaturalGradient().step(attrs.evolve(objective, learn_kernel=True), latent)
+    return NaturalGradient().step(type(objective)(attrs.evolve(objective._problem, learn_kernel=True)), latent)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,8 @@ import attrs
 import pytest
 
 import banppa
-from banppa import _registry, hookspecs
+from banppa import hookspecs
+from banppa._plugins import registry
 from banppa.priors import Kernel, Matern12, SquaredExponential, hyperparameter
 
 HOOKS = sorted(name for name in vars(hookspecs) if name.startswith("banppa_"))
@@ -105,7 +106,7 @@ def test_a_name_that_two_plugins_claim_selects_neither_until_one_is_chosen(insta
     assert origins()["kernel", "other"] == "acme-two"
     with pytest.raises(banppa.ConfigurationError, match="acme-one and acme-two each have a kernel named 'mine'"):
         banppa.build(kernel="mine")
-    chosen = _registry.lookup("kernel", "other")
+    chosen = registry.lookup("kernel", "other")
     banppa.register("mine", chosen)
     assert banppa.build(kernel="mine").kernel == chosen()
 

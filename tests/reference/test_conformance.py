@@ -3,7 +3,8 @@
 import pytest
 
 import banppa
-from banppa import _registry, testing
+from banppa import testing
+from banppa._plugins import registry
 from banppa.constraints import AugmentedLagrangian
 from banppa.priors import Dirichlet, Matern32, Periodic, StickBreaking
 
@@ -33,7 +34,7 @@ def test_configured_components_conform(check, component):
     check(component)
 
 
-@pytest.mark.parametrize("slot", _registry.SLOTS)
+@pytest.mark.parametrize("slot", registry.SLOTS)
 def test_no_component_is_left_out(slot):
     """Every concrete component class in the package is registered, and so cannot escape the checks."""
 
@@ -41,7 +42,7 @@ def test_no_component_is_left_out(slot):
         return {cls}.union(*map(descendants, cls.__subclasses__()))
 
     # attrs replaces a slotted class with a copy, and the original may linger, so classes are compared by name.
-    own = {cls for cls in descendants(_registry.SLOTS[slot]) if cls.__module__.startswith("banppa.")}
+    own = {cls for cls in descendants(registry.SLOTS[slot]) if cls.__module__.startswith("banppa.")}
     concrete = {cls.__name__ for cls in own if not cls.__abstractmethods__}
     assert concrete == {entry.cls.__name__ for entry in BUILT_IN if entry.slot == slot}
     assert f"check_{slot}" in testing.__all__

@@ -11,6 +11,7 @@ from scipy.optimize import linear_sum_assignment
 import banppa
 from banppa.constraints import AugmentedLagrangian, Penalty, Projection, Unconstrained
 from banppa.optimizers import LBFGS, NaturalGradient
+from banppa.optimizers._base import improved
 from banppa.priors import Matern32, SquaredExponential
 from banppa.testing._common import small_events
 from banppa.testing._problem import require_gradient, small_problem
@@ -61,12 +62,12 @@ def test_optimizers_agree_on_one_problem(constraint):
     objective, start = small_problem(SquaredExponential(), constraint)
     natural = quasi_newton = start
     for _ in range(100):
-        natural = NaturalGradient().step(objective, natural)
+        natural = improved(NaturalGradient(), objective, natural)
     for _ in range(3):
-        quasi_newton = LBFGS(200).step(objective, quasi_newton)
+        quasi_newton = improved(LBFGS(200), objective, quasi_newton)
     assert_allclose(objective.value(natural), objective.value(quasi_newton), atol=2e-3, rtol=0)
-    assert_allclose(natural._basis.hyper, quasi_newton._basis.hyper, atol=0.02)
-    assert_allclose(natural._square, quasi_newton._square, rtol=0.02)
+    assert_allclose(natural.basis.hyper, quasi_newton.basis.hyper, atol=0.02)
+    assert_allclose(natural.square, quasi_newton.square, rtol=0.02)
 
 
 def test_optimizers_agree_on_a_fit():

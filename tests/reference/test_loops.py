@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 from scipy.sparse import csr_array
 
-from banppa._loops.gaussian import solve_sites, whiten
-from banppa._loops.placement import tally
-from banppa._loops.responsibilities import allocate, curvatures, mixtures
+from banppa._numerics.loops.gaussian import solve_sites, whiten
+from banppa._numerics.loops.placement import tally
+from banppa._numerics.loops.responsibilities import allocate, curvatures, mixtures
 
 
 @pytest.fixture

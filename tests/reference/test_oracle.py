@@ -12,18 +12,20 @@ import attrs
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from support.fits import altered
 
 import banppa
-from banppa._curves import Curves
+from banppa._data.warp import Warp
+from banppa._engine.local import Broadcast
 from banppa._engine.shards import place
+from banppa._process.curves import Curves
+from banppa._process.functions import Functions, Prior
+from banppa._process.problem import Problem
 from banppa.constraints import AugmentedLagrangian, Unconstrained
-from banppa.likelihoods import EventTimes, Grid
-from banppa.likelihoods._timeline import Timeline
-from banppa.optimizers import Latent, Objective
-from banppa.optimizers._latent import Prior
+from banppa.likelihoods import EventTimes
+from banppa.likelihoods._nodes import Nodes
 from banppa.priors import FixedWeights, SquaredExponential, StickBreaking
-from banppa.steps import MeanField
-from banppa.steps._local import Broadcast
+from banppa.steps._mean_field import MeanFieldStep
 
 FOLDER = Path(__file__).parents[1] / "fixtures" / "oracle"
 
@@ -51,19 +53,19 @@ class Case:
             for times in (given.train_events, given.test_events)
         )
         self.allocation, self.params, constraint = components(method, given)
-        records, size = self.train._table, len(given.inducing_points)
-        self.length, self.timeline = records.domain.length, Timeline(records.domain)
+        records, size = self.train._data.table, len(given.inducing_points)
+        self.length, self.warp = records.domain.length, Warp(records.domain)
         jitter = given.noise_variance / given.signal_variance
         self.prior = Prior(SquaredExponential(), size, False, given.signal_variance * self.length, jitter=jitter)
         self.hyper = np.log(np.array(given.lengthscales)[:, None] / self.length)
-        self.grid = grid = Grid._through(self.timeline, records.times, np.linspace(0, 1, 2 * size - 1))
-        basis = self.prior.basis(self.hyper, grid._positions, grid._widths)
-        self.latent = latent = Latent._of(self.prior, basis, *self.whitened(self.hyper), None)
+        self.grid = grid = Nodes.through(self.warp, records.times, np.linspace(0, 1, 2 * size - 1))
+        basis = self.prior.basis(self.hyper, grid.positions, grid.widths)
+        self.latent = latent = Functions.of(self.prior, basis, *self.whitened(self.hyper), None)
         shard = attrs.evolve(place(records, EventTimes(), grid)[0], params=self.params)
-        broadcast = Broadcast(self.allocation, np.exp(latent._log_square[:, 0]), latent._square, 0)
-        self.shard, self.summary = MeanField()._sweep(shard, broadcast, 0)
-        nodes = grid._positions, grid._widths
-        self.objective = Objective(self.prior, *nodes, self.summary.counts, self.summary.load, constraint)
+        broadcast = Broadcast(self.allocation, np.exp(latent.log_square[:, 0]), latent.square, 0)
+        self.shard, self.summary = MeanFieldStep().sweep(shard, broadcast, 0)
+        nodes = grid.positions, grid.widths
+        self.objective = Problem(self.prior, *nodes, self.summary.counts, self.summary.load, constraint)
 
     def whitened(self, hyper):
         inverse = np.sqrt(self.length) * self.prior.whitener(hyper).mT
@@ -73,7 +75,7 @@ class Case:
         """In the whitened mean, the whitened root and the log length scale."""
         packed, size = self.objective.pack(self.latent), self.prior.n_inducing
         gradient = self.objective.value_and_gradient(packed, self.latent)[1]
-        by_root, (rows, columns) = np.zeros_like(self.latent._root), np.tril_indices(size)
+        by_root, (rows, columns) = np.zeros_like(self.latent.root), np.tril_indices(size)
         by_root[:, rows, columns] = gradient[:, size:-1]
         return gradient[:, :size], by_root, gradient[:, -1]
 
@@ -85,13 +87,13 @@ def case(request):
 
 def test_bound(case):
     """Every term of the bound, and their sum, equal those of the authors' program."""
-    terms, volumes = case.summary.terms, case.objective._volumes(case.latent)
+    terms, volumes = case.summary.terms, case.objective.volumes(case.latent)
     found = {
         "event_term": terms["events"],
         "integral_and_rate_prior_term": terms["integral"] + terms.get("rates", 0),
-        "augmented_lagrangian_term": -case.objective._constraint.cost(volumes, case.prior.target)[0].sum(),
+        "augmented_lagrangian_term": -case.objective.constraint.cost(volumes, case.prior.target)[0].sum(),
         "negative_kl_sticks": terms.get("shares", 0),
-        "negative_kl_inducing": -case.latent._kl.sum(),
+        "negative_kl_inducing": -case.latent.kl.sum(),
     }
     for name, expected in case.expected["objective_terms"].items():
         assert found[name] == pytest.approx(expected, abs=2e-6 if name == "event_term" else 1e-9), name
@@ -103,25 +105,25 @@ def test_volumes(case):
     for hyper, expected in zip(case.hyper[:, 0], case.expected["psi_matrices"], strict=True):
         psi = SquaredExponential(np.exp(hyper)).psi(case.prior.inducing)
         assert_allclose(psi * case.given.signal_variance**2 * case.length, expected, atol=1e-12)
-    closed_form = np.add(*case.prior.volumes(case.hyper, case.latent._mean, case.latent._root))
+    closed_form = np.add(*case.prior.volumes(case.hyper, case.latent.mean, case.latent.root))
     assert_allclose(closed_form, case.expected["volumes"], rtol=1e-10)
-    assert_allclose(case.objective._volumes(case.latent), case.expected["volumes"], rtol=1e-10)
+    assert_allclose(case.objective.volumes(case.latent), case.expected["volumes"], rtol=1e-10)
 
 
 def test_latent_functions(case):
     """The mean, the variance and E ln f^2 at every event equal the authors'."""
-    at = np.searchsorted(case.grid._positions, case.timeline.position(np.concatenate(case.given.train_events)))
-    mean, square = case.latent._f_mean[:, at] / np.sqrt(case.length), case.latent._square[:, at] / case.length
+    at = np.searchsorted(case.grid.positions, case.warp.position(np.concatenate(case.given.train_events)))
+    mean, square = case.latent.f_mean[:, at] / np.sqrt(case.length), case.latent.square[:, at] / case.length
     assert_allclose(mean, case.expected["f_mean_train"], atol=1e-10)
     assert_allclose(square - mean**2 + case.given.noise_variance, case.expected["f_variance_train"], atol=1e-10)
-    log_square = case.latent._log_square[:, 0, at] - np.log(case.length)
+    log_square = case.latent.log_square[:, 0, at] - np.log(case.length)
     assert_allclose(log_square, case.expected["expected_log_f_squared_train"], atol=2e-7)
 
 
 def test_gradients_in_the_inducing_values(case):
     """The gradients in the mean and the Cholesky factor of the inducing values equal the authors'."""
     by_mean, by_root, _ = case.gradients()
-    back = np.sqrt(case.length) * case.latent._basis.whitener
+    back = np.sqrt(case.length) * case.latent.basis.whitener
     assert_allclose(np.einsum("kij,kj->ki", back, by_mean), case.expected["gradient_inducing_mean"], atol=2e-5)
     assert_allclose(np.tril(back @ by_root), case.expected["gradient_inducing_cholesky"], atol=2e-5)
 
@@ -136,7 +138,7 @@ def test_gradients_in_the_length_scales(case):
 
 def test_gradients_in_the_weights(case):
     """The gradients in the weights of LPPA, and the sticks' expectations and gradients, equal the authors'."""
-    exposure = case.shard.exposure(case.latent._square)
+    exposure = case.shard.exposure(case.latent.square)
     gradient = case.allocation.gradient(case.params, case.shard.credited, exposure).T
     if case.method == "lppa":
         assert_allclose(gradient, case.expected["gradient_weights"], atol=1e-6)
@@ -154,8 +156,8 @@ def test_gradients_in_the_weights(case):
 def test_likelihoods(case, half):
     """The paper's train and test likelihoods equal the authors', within the error of Monte Carlo where it is used."""
     fit = banppa.fit(case.train, "lppa", n_components=3, n_inducing=7, max_sweeps=1)
-    curves = Curves(case.prior, case.timeline, case.hyper, case.latent._mean, case.latent._root)
-    fit = attrs.evolve(fit, curves=curves, allocation=case.allocation, params=case.params.copy())
+    curves = Curves(case.prior, case.warp, case.hyper, case.latent.mean, case.latent.root)
+    fit = altered(fit, curves=curves, allocation=case.allocation, params=case.params.copy())
     if case.method == "lppa":
         expected, slack = case.expected[f"{half}_likelihood"], 1e-4
     else:

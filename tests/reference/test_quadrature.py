@@ -8,12 +8,12 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 from scipy.integrate import quad
 
-from banppa import _registry
 from banppa._data.table import Domain
-from banppa._loops.special import digamma, trigamma, uniform
+from banppa._data.warp import Warp
+from banppa._numerics.integrals import Integrals
+from banppa._numerics.loops.special import digamma, trigamma, uniform
+from banppa._plugins import registry
 from banppa.likelihoods import expected_log_square
-from banppa.likelihoods._spans import Spans
-from banppa.likelihoods._timeline import Timeline
 from banppa.testing._common import derivative
 
 # The table hands over to the tail's series at m / sqrt(v) = 8 sqrt(2) = 11.31.
@@ -25,7 +25,7 @@ WARPS = [(0.0, 0.0, 1.0), (0.6, 0.0, 1e-3), (0.6, 0.4, 0.02), (0.6, 1.0, 1e-4)]
 @pytest.mark.parametrize("name", ["squared-exponential", "matern12", "matern32", "matern52", "periodic"])
 def test_psi(name, lengthscale):
     """Psi matches adaptive quadrature for every kernel, from short length scales to five times the window."""
-    kernel, z = _registry.lookup("kernel", name)(lengthscale), np.array([0.0, 0.03, 0.47, 1.0])
+    kernel, z = registry.lookup("kernel", name)(lengthscale), np.array([0.0, 0.03, 0.47, 1.0])
 
     def entry(a, b):
         return quad(lambda x: kernel.covariance(a, x) * kernel.covariance(x, b), 0, 1, points=z, epsabs=1e-12)[0]
@@ -82,7 +82,7 @@ def test_integrals_over_intervals():
             overlap = np.minimum(end, edges[1:] + turn) - np.maximum(start, edges[:-1] + turn)
             dense[row] += weight * np.maximum(overlap, 0)
     spans, values, amounts = (
-        Spans.between(widths, rows, starts, ends, weights, 5),
+        Integrals.between(widths, rows, starts, ends, weights, 5),
         rng.random((3, 9)),
         rng.random((5, 3)),
     )
@@ -93,7 +93,7 @@ def test_integrals_over_intervals():
 @pytest.mark.parametrize("warp", WARPS)
 def test_warp_of_time(warp):
     """The warp maps the window onto [0, 1], with the slope that differences give and an inverse that undoes it."""
-    timeline, times = Timeline(Domain(-3.0, 17.0), *warp), np.linspace(-3, 17, 101)
-    assert_allclose(timeline.position(times[[0, -1]]), [0, 1], atol=1e-14)
-    assert_allclose(timeline.slope(times), derivative(lambda h: timeline.position(times + h), 1e-5), rtol=1e-6)
-    assert_allclose(timeline.times(timeline.position(times)), times, atol=1e-5)
+    warp, times = Warp(Domain(-3.0, 17.0), *warp), np.linspace(-3, 17, 101)
+    assert_allclose(warp.position(times[[0, -1]]), [0, 1], atol=1e-14)
+    assert_allclose(warp.slope(times), derivative(lambda h: warp.position(times + h), 1e-5), rtol=1e-6)
+    assert_allclose(warp.times(warp.position(times)), times, atol=1e-5)

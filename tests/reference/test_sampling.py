@@ -7,9 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from banppa._loops.particles import log_evidence
-from banppa._loops.urn import first_labels, mean_weights, prior_statistics, sample
+from banppa._numerics.loops.particles import log_evidence
+from banppa._numerics.loops.urn import first_labels, mean_weights, prior_statistics, sample
 from banppa.priors import Dirichlet
+from banppa.priors._dirichlet import learnt_from_labels, urn_of
 from banppa.steps._gibbs import _noise
 
 ALPHA, PRIOR = np.array([0.7, 1.4]), np.array([3.5, 1.5])
@@ -132,8 +133,8 @@ def test_learning_the_prior_from_labels():
     weights = rng.gamma(PRIOR[0], 1 / PRIOR[1], (4000, 1)) * rng.dirichlet(ALPHA, 4000)
     tallies, learnt = rng.poisson(weights * exposure).astype(float), Dirichlet((0.5, 0.5), shape=PRIOR[0], rate=1.0)
     for _ in range(100):
-        learnt = learnt._learn_from_labels(prior_statistics(*learnt._urn, tallies, exposure))
-    assert_allclose(np.concatenate(learnt._urn), [*ALPHA, *PRIOR], rtol=0.07)
+        learnt = learnt_from_labels(learnt, prior_statistics(*urn_of(learnt), tallies, exposure))
+    assert_allclose(np.concatenate(urn_of(learnt)), [*ALPHA, *PRIOR], rtol=0.07)
 
 
 @pytest.mark.parametrize("exposure", [EQUAL, UNEQUAL], ids=["equal", "unequal"])

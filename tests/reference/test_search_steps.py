@@ -4,21 +4,22 @@ import numpy as np
 import pytest
 
 import banppa
+from banppa._data.warp import Warp
 from banppa._engine import plan, start
 from banppa._engine.monitor import Monitor
 from banppa._engine.shards import LocalShards
 from banppa._engine.splits import find_splits
-from banppa._engine.sweeps import Engine
-from banppa.likelihoods import EventTimes
-from banppa.likelihoods._timeline import Timeline
-from banppa.optimizers import Latent
+from banppa._plugins.parts import engine_for
+from banppa._process.functions import Functions
 from banppa.steps import Gibbs
+from banppa.steps._gibbs import GibbsStep
 
 
 def started(events, **settings):
-    engine, shards = Engine(banppa.build(**settings), EventTimes(), 0, Monitor()), LocalShards.of(events._table)
+    shards = LocalShards.of(events._data.table)
+    engine = engine_for(banppa.build(**settings), shards, 0, Monitor())
     domain, totals, watched = plan.census(shards)
-    return engine, start.start(engine, shards, Timeline(domain), totals, watched)
+    return engine, start.start(engine, shards, Warp(domain), totals, watched)
 
 
 def test_the_separation_price_is_the_slope_of_its_prior():
@@ -30,7 +31,7 @@ def test_the_separation_price_is_the_slope_of_its_prior():
 
     nudges = step * np.eye(counts.size).reshape(-1, *counts.shape)
     slope = np.reshape([(cost(counts + nudge) - cost(counts - nudge)) / (2 * step) for nudge in nudges], counts.shape)
-    price = -np.log(Gibbs(separation=5)._tilt(counts))
+    price = -np.log(GibbsStep(Gibbs(separation=5)).tilt(counts))
     np.testing.assert_allclose(price - price[0], slope - slope[0], atol=1e-6)
 
 
@@ -40,7 +41,7 @@ def test_a_step_of_the_means_alone_keeps_the_optimum(constraint):
     engine, state = started(banppa.datasets.synthetic("A").train, constraint=constraint)
     full = mixed = state = engine.local_half(state)
     light = engine.global_half(state, light=True).latent
-    slow = Latent._of(state.prior, light._basis, light._mean, light._root, light._memory)
+    slow = Functions.of(state.prior, light.basis, light.mean, light.root, light.memory)
     assert (state.problem().value(light) > state.problem().value(state.latent)).all()
     np.testing.assert_allclose(state.problem().value(light), state.problem().value(slow), rtol=1e-9)
     for step in range(60):

@@ -1,0 +1,1 @@
+"""The public classes and functions, as thin faces over the layers below."""

@@ -1,0 +1,72 @@
+"""Events from a file."""
+
+import inspect
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import attrs
+
+from banppa._api.events import Events
+from banppa._base.errors import DataError
+from banppa._data.dataset import Dataset
+from banppa._reading.assemble import assemble
+from banppa._reading.columns import names_of
+from banppa._reading.files import File, read_observed
+from banppa._reading.frames import Layout, gather_frame
+from banppa._reading.settings import Settings
+
+if TYPE_CHECKING:
+    pass
+
+
+def read_events(
+    path: str | os.PathLike[str],
+    sequence: str | list[str],
+    time: str | list[str],
+    *,
+    separator: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    **options: Any,
+) -> Events:
+    """Events from a CSV, TSV, JSON, JSON Lines, Parquet or xlsx file, which may be compressed.
+
+    The format, the encoding, the separator, the header row and the way that numbers and dates are written
+    are found from the contents. What stays ambiguous is an error that names the option to settle it.
+    Ids are always text.
+
+    :param sequence: The column that says whose each event is, or a list of columns.
+    :param time: The column of times, or a list of columns to join.
+    :param separator: The character between fields; ``" "`` stands for any run of spaces.
+    :param decimal: ``"."`` or ``","``.
+    :param encoding: The name of a text encoding, such as ``"cp1250"``.
+    :param sheet: The name of a workbook's sheet.
+    :param options: Any option of :meth:`Events.from_frame`. ``observed`` may also be the path of a file with
+        the sequence's columns, ``start`` and ``end``.
+    """
+    unknown = options.keys() - inspect.signature(Events.from_frame).parameters.keys()
+    if unknown:
+        raise TypeError(f"read_events() got an unexpected keyword argument {min(unknown)!r}")
+    if decimal not in (None, ".", ","):
+        raise DataError(f"decimal={decimal!r} is not known. Use '.' or ','.")
+    if not isinstance(path, str | os.PathLike):
+        raise DataError(
+            f"Expected a file's path, but found a {type(path).__name__}. For a frame, use Events.from_frame."
+        )
+    layout = Layout(sequence, time, options.get("end"), options.get("count"))
+    keys = names_of(sequence)
+    values = [name for option in attrs.astuple(layout)[1:] if option is not None for name in names_of(option)]
+    named = [options[option] for option in ("origin", "entry", "exit") if isinstance(options.get(option), str)]
+    values += [name for name in named if name != "first" and not any(c.isdigit() for c in name)]
+    file = File(Path(path).expanduser(), separator, encoding, sheet)
+    frame, noun, continental = file.read(keys, values, [name for name in named if name != "first"])
+    if isinstance(options.get("observed"), str | os.PathLike):
+        options["observed"] = read_observed(options["observed"], keys, encoding)
+    settings = Settings.among({**options, "decimal": decimal, "continental": continental})
+    places = frame.index
+    ids, records, settings, where = gather_frame(
+        frame, layout, settings, lambda at: f"{noun} {places[at]} of {file.path.name}"
+    )
+    return Events(Dataset(ids, assemble(ids, records, settings, where)))

@@ -1,0 +1,278 @@
+"""The result of fitting a model."""
+
+from collections.abc import Hashable, Iterable
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from banppa._api.events import Events
+from banppa._base.component import require_whole
+from banppa._base.types import Array, FilePath
+from banppa._data.dataset import Dataset, dataset_of
+from banppa._engine.monitor import Sweep
+from banppa._posterior import bands, forecast, inference, rescaling, simulation, stability, tables
+from banppa._posterior.posterior import Posterior, posterior_of
+from banppa._storage import models
+from banppa.priors import Allocation
+from banppa.priors._kernel import hyperparameter_names
+from banppa.results import Forecast, GoodnessOfFit, Stability
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from banppa._api.model import Model
+
+
+@attrs.frozen(eq=False, repr=False, slots=False)
+class Fit:
+    """K shapes and the weights of D sequences. It is read-only, and rows keep the order of the input."""
+
+    _posterior: Posterior
+
+    @property
+    def model(self) -> "Model":
+        """The model that was fitted."""
+        return self._posterior.model
+
+    @property
+    def seed(self) -> int:
+        """The seed that it was fitted with."""
+        return self._posterior.seed
+
+    @property
+    def ids(self) -> tuple[Hashable, ...]:
+        """The sequence of each row."""
+        return self._posterior.ids
+
+    @property
+    def allocation(self) -> Allocation:
+        """The model's allocation, with what it learnt."""
+        return self._posterior.allocation
+
+    @property
+    def converged(self) -> bool:
+        """Whether the fit settled before it ran out of sweeps."""
+        return self._posterior.converged
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the fit warned of."""
+        return self._posterior.warnings
+
+    @property
+    def history(self) -> tuple[Sweep, ...]:
+        """An entry for each sweep."""
+        return self._posterior.history
+
+    @property
+    def n_components(self) -> int:
+        """The number of shapes, K."""
+        return self._posterior.n_components
+
+    @property
+    def component_names(self) -> tuple[str, ...]:
+        """``shape_1``, ``shape_2``, ...: the labels of the components in every table and plot."""
+        return self._posterior.component_names
+
+    @property
+    def n_inducing(self) -> int:
+        """The number of inducing points of each latent function."""
+        return self._posterior.curves.prior.n_inducing
+
+    @property
+    def window(self) -> tuple[Any, Any]:
+        """The stretch of time that the shapes cover, in the user's time type."""
+        return self._posterior.window
+
+    @property
+    def weights(self) -> Array:
+        """(D, K) the expected events of each sequence from each component, over the whole window."""
+        return self._posterior.weights
+
+    @property
+    def volumes(self) -> Array:
+        r"""(K,) :math:`V_k = \int E f_k^2`."""
+        return self._posterior.volumes
+
+    @property
+    def responsibility(self) -> Array:
+        """(K,) each component's mean share of a sequence: the paper's NER."""
+        return self._posterior.responsibility
+
+    @property
+    def unnormalized_responsibility(self) -> Array:
+        r"""(K,) the mean of :math:`E\theta_{dk}`, which ignores the volumes: the paper's UNER."""
+        return self.allocation.shares(self._posterior.params).mean(0)
+
+    @property
+    def hyperparameters(self) -> dict[str, Array]:
+        """Each of the kernel's hyperparameters, as (K,) learnt values on the rescaled, perhaps warped, window."""
+        return dict(zip(hyperparameter_names(self.model.kernel), np.exp(self._posterior.curves.hyper).T, strict=True))
+
+    @property
+    def bound_terms(self) -> dict[str, float]:
+        """The variational bound by term: events, integral, the allocation's priors, functions and constraint."""
+        return dict(self._posterior.terms)
+
+    @property
+    def bound(self) -> float:
+        """The paper's lower bound on the log evidence, without the constraint's cost."""
+        return sum(value for name, value in self._posterior.terms.items() if name != "constraint")
+
+    def times(self, n: int = 400) -> Any:
+        """n times across the window, in the user's time type. They are denser where the fit stretched time."""
+        return self._posterior.clock.to_user(
+            self._posterior.curves.warp.times(np.linspace(0, 1, require_whole("n", n, 2)))
+        )
+
+    def shapes(self, times: Any) -> Array:
+        """(K, n) the shapes at these times. Each integrates to 1 over the window, in the user's unit."""
+        return self._posterior.curves.shapes(self._posterior.numeric(times))
+
+    def intensity(self, times: Any) -> Array:
+        """(D, n) the expected events per unit of time: ``weights @ shapes(times)``."""
+        return self.weights @ self.shapes(times)
+
+    def shape_bands(self, times: Any, level: float = 0.9) -> tuple[Array, Array]:
+        """``(low, high)``, each (K, n): pointwise credible bands for the shapes, given their number."""
+        return bands.shape_bands(self._posterior, self._posterior.numeric(times), level)
+
+    def intensity_bands(
+        self, times: Any, level: float = 0.9, ids: Iterable[Hashable] | None = None
+    ) -> tuple[Array, Array]:
+        """``(low, high)``, each (D, n): pointwise credible bands for the intensities of all sequences, or of these."""
+        rows = np.arange(len(self.ids)) if ids is None else self._posterior.rows(ids)
+        return bands.intensity_bands(self._posterior, self._posterior.numeric(times), level, rows)
+
+    def weight_intervals(self, level: float = 0.9) -> tuple[Array, Array]:
+        """``(low, high)``, each (D, K): credible intervals for the weights."""
+        return bands.weight_intervals(self._posterior, level)
+
+    def transform(self, events: Events) -> Array:
+        """(D_new, K) the weights of any sequences, with the shapes held fixed. Each row depends on no other."""
+        return inference.transform(self._posterior, self._posterior.aligned(dataset_of(events)))
+
+    def event_probabilities(self, events: Events) -> Array:
+        """(N, K) the chance that each component made each event, in the order of ``events.to_frame()``.
+
+        For a row of counts, it is the chance for any one event in the row's interval.
+        """
+        return inference.event_probabilities(self._posterior, dataset_of(events))
+
+    def score(self, events: Events, *, unseen: bool | None = None) -> float:
+        """The Poisson log-likelihood of the mean intensity, in the user's unit of time.
+
+        :param unseen: False scores more events of the fitted sequences, matched by id, at their fitted weights.
+            True scores new sequences at the weights that :meth:`transform` gives them, which is optimistic.
+            By default, sequences are the fitted ones if the fit knows all their ids, unless those ids are just
+            the positions 0, 1, 2, ... in a shorter list.
+        """
+        records = self._posterior.aligned(dataset_of(events))
+        if unseen is None:
+            numbered = len(events) != len(self.ids) and events.ids == tuple(range(len(events)))
+            unseen = numbered or any(name not in self._posterior.row_of for name in events.ids)
+        weights = (
+            inference.transform(self._posterior, records) if unseen else self.weights[self._posterior.rows(events.ids)]
+        )
+        return inference.log_likelihood(self._posterior, records, weights)
+
+    def expected_log_likelihood(self, events: Events, *, n_draws: int = 500, seed: int = 0) -> float:
+        r"""The paper's train or test likelihood, for events of the fitted sequences.
+
+        It puts :math:`\exp E\ln f^2` at the events and averages over draws of the weights, so it lies below
+        :meth:`score`.
+        """
+        records, params = (
+            self._posterior.aligned(dataset_of(events)),
+            self._posterior.params[self._posterior.rows(events.ids)],
+        )
+        return inference.expected_log_likelihood(
+            self._posterior, records, params, require_whole("n_draws", n_draws, 1), require_whole("seed", seed, 0)
+        )
+
+    def forecast(self, events: Events, until: Any = None, level: float = 0.9, *, seed: int = 0) -> Forecast:
+        """How many events each sequence will have after it was last watched, with a predictive interval.
+
+        :param events: The sequences so far, fitted or new, such as ``events.before(time)``.
+        :param until: One time, a list or a dict by id. By default, the end of the window.
+        """
+        return forecast.forecast(self._posterior, dataset_of(events), until, level, require_whole("seed", seed, 0))
+
+    def check(self, events: Events, *, seed: int = 0) -> GoodnessOfFit:
+        """Test by time rescaling whether these sequences, fitted or new, could have come from the model."""
+        return rescaling.check(self._posterior, dataset_of(events), require_whole("seed", seed, 0))
+
+    def simulate(self, seed: int = 0, n_sequences: int | None = None) -> Events:
+        """New events, watched and rounded as the fitted ones were, with weights drawn from the posterior.
+
+        :param n_sequences: By default, the fitted sequences again, under their ids. A number gives that many
+            sequences, each like a fitted one picked at random.
+        """
+        size = None if n_sequences is None else require_whole("n_sequences", n_sequences, 1)
+        return Events(simulation.simulate(self._posterior, require_whole("seed", seed, 0), size))
+
+    def stability(self, events: Events, n_refits: int = 5, thin: float = 0.5, seed: int = 0) -> Stability:
+        """Refit the model to random parts of the events, and report how well each shape repeats.
+
+        :param thin: The chance that a refit keeps each event. A fit to half the events differs from the full
+            fit about as much as that differs from the truth. With 1, only the seed changes, which says little.
+        """
+        n_refits, seed = require_whole("n_refits", n_refits, 1), require_whole("seed", seed, 0)
+        return stability.stability(self._posterior, dataset_of(events), self._refit, n_refits, thin, seed)
+
+    def weights_frame(self) -> "pd.DataFrame":
+        """:attr:`weights`, with a row for each sequence and a column for each shape."""
+        return tables.weights_frame(self._posterior)
+
+    def shapes_frame(self, times: Any = None) -> "pd.DataFrame":
+        """The shapes, with a column for each and a row for each time. By default, at :meth:`times`."""
+        return tables.shapes_frame(self._posterior, self.times() if times is None else times)
+
+    def summary(self) -> str:
+        """A few lines of text: each shape's share and peak, and any warnings."""
+        from banppa._report import summary_text
+
+        return summary_text(self)
+
+    def report(self, path: FilePath, events: Events | None = None) -> None:
+        """Write a self-contained HTML report. With the events, it also shows how well the model fits them."""
+        from banppa._report import write_report  # for start-up time
+
+        write_report(self, path, events)
+
+    def save(self, path: FilePath) -> None:
+        """Write the fit, atomically and at exactly this path, for :func:`banppa.load`.
+
+        :raises ModelFileError: If a component is not registered, or an id is of a type that cannot be stored.
+        """
+        models.save(self._posterior, path)
+
+    def _refit(self, data: Dataset, seed: int) -> Posterior:
+        return posterior_of(self.model.fit(Events(data), seed=seed, progress=False))
+
+    def _repr_html_(self) -> str:
+        from banppa._report import summary_html
+
+        return summary_html(self)
+
+    def __repr__(self) -> str:
+        state = "" if self.converged else ", not converged"
+        n_events = self._posterior.totals.sum()
+        return f"<Fit: {self.n_components} components, {len(self.ids):,} sequences, {n_events:,} events{state}>"
+
+
+class FitInterrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a fit. The best fit so far is ``error.fit``."""
+
+    def __init__(self, fit: Fit) -> None:
+        super().__init__("The fit was interrupted. The best fit so far is this exception's `fit`.")
+        self.fit = fit
+
+
+def load(path: FilePath) -> Fit:
+    """Open a fit that :meth:`Fit.save` wrote. Nothing in the file is run or imported.
+
+    :raises ModelFileError: If the file is truncated, corrupt, foreign or newer, or needs a missing plugin.
+    """
+    return Fit(models.load(path))

@@ -1,0 +1,51 @@
+"""Presets, and the builder that varies them."""
+
+from typing import Any
+
+import attrs
+
+from banppa._api.events import Events
+from banppa._api.fit import Fit
+from banppa._api.model import Model
+from banppa._base.errors import ConfigurationError
+
+_COMMON = {"kernel": "squared-exponential", "optimizer": "natural-gradient"}
+_PAPER = _COMMON | {"n_components": 14, "n_inducing": 30}
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "lppa": _PAPER | {"allocation": "fixed", "constraint": "none"},
+    "banppa-nc": _PAPER | {"allocation": "stick-breaking", "constraint": "none"},
+    "banppa": _PAPER | {"allocation": "stick-breaking", "constraint": "augmented-lagrangian"},
+    "auto": _COMMON
+    | {
+        "allocation": "dirichlet",
+        "constraint": "projection",
+        "local": "gibbs",
+        "search": True,
+        "warp": True,
+        "prior_mean": 0.0,
+        "n_components": 32,
+    },
+}
+
+
+def build(preset: str = "auto", **settings: Any) -> Model:
+    """Assemble a model from a preset, with any of :class:`Model`'s fields replaced.
+
+    :param preset: ``"auto"``, or one of the paper's models: ``"lppa"``, ``"banppa-nc"`` or ``"banppa"``.
+    :raises ConfigurationError: For an unknown name, or a combination that cannot work.
+    """
+    if not isinstance(preset, str) or preset not in PRESETS:
+        raise ConfigurationError(f"There is no preset named {preset!r}. Choose one of: {', '.join(PRESETS)}.")
+    known = attrs.fields_dict(Model)
+    for name in settings.keys() - known.keys():
+        raise ConfigurationError(f"A model has no setting named {name!r}. Its settings are: {', '.join(known)}.")
+    return Model(**PRESETS[preset] | settings)
+
+
+def fit(events: Events, preset: str = "auto", **settings: Any) -> Fit:
+    """Build a model and fit it in one call. Takes the keywords of :func:`build` and of :meth:`Model.fit`."""
+    import inspect
+
+    options = {name: settings.pop(name) for name in inspect.signature(Model.fit).parameters.keys() & settings.keys()}
+    return build(preset, **settings).fit(events, **options)

@@ -1,0 +1,1 @@
+"""What every layer needs: errors, types, threads and atomic writes."""

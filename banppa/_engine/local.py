@@ -1,0 +1,99 @@
+"""The interface of the local half of a sweep, which shares each sequence's events among the components."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from banppa._base.types import Array
+from banppa._engine.shards import Shard
+from banppa.priors import Allocation
+
+MOST_PASSES = 200  # in settling the weights, which leaves sampling noise well under their posterior spread
+_SETTLING_WORK = 4e7  # labels drawn in settling, about a second's worth. Large data takes fewer passes
+_LEAST_LOG = -200.0  # a weight this far under the largest is as good as zero, and not yet subnormal
+
+
+def settling_passes(n_events: float, fewest: int) -> int:
+    return int(np.clip(_SETTLING_WORK / n_events, fewest, MOST_PASSES))
+
+
+@attrs.frozen(eq=False)
+class Broadcast:
+    """All that a shard needs from the global half."""
+
+    allocation: Allocation
+    rates: Array  # (K, G) exp E ln f^2
+    squares: Array  # (K, G) E f^2
+    salt: int  # selects the random numbers
+
+
+@attrs.frozen(eq=False)
+class Summary:
+    """All that the global half needs from the shards. Summaries add."""
+
+    counts: Array  # (K, G) R, the events credited to each component at each node
+    load: Array  # (K, G) c, the price of E f^2 at each node
+    statistics: Array  # for learning the allocation's prior
+    terms: dict[str, float]  # of the objective, before the sweep
+
+    def __add__(self, other: "Summary") -> "Summary":
+        terms = {name: value + other.terms[name] for name, value in self.terms.items()}
+        return Summary(self.counts + other.counts, self.load + other.load, self.statistics + other.statistics, terms)
+
+
+def params_of(shard: Shard, allocation: Allocation, exposure: Array) -> Array:
+    return allocation.posterior(shard.credited, exposure) if shard.params is None else shard.params
+
+
+def share_out(shard: Shard, logs: Array, in_cells: Array) -> tuple[Array, Array, float]:
+    from banppa._numerics.loops.responsibilities import allocate
+
+    peak = logs.max(1)
+    weights = np.exp(np.maximum(logs - peak[:, None], _LEAST_LOG), order="C")
+    credited, by_cell, log_rate = allocate(*shard.counts.csr, weights, in_cells)
+    return credited, by_cell, float(log_rate.sum() + peak @ credited.sum(1))
+
+
+def terms_of(shard: Shard, allocation: Allocation, params: Array, log_rate: float, spent: Array) -> dict[str, float]:
+    """The shard's terms of the variational bound, from :func:`share_out` and the (D, K) expected events."""
+    terms = {"events": log_rate + shard.counts.constant, "integral": -float(spent.sum())}
+    return terms | {name: float(values.sum()) for name, values in allocation.prior_terms(params).items()}
+
+
+def measure(shard: Shard, given: Broadcast) -> dict[str, float]:
+    """:func:`terms_of` the shard as it stands."""
+    exposure = shard.exposure(given.squares)
+    params = params_of(shard, given.allocation, exposure)
+    weights, logs = given.allocation.expectations(params)
+    log_rate = share_out(shard, logs, shard.counts.in_cells(given.rates))[2]
+    return terms_of(shard, given.allocation, params, log_rate, weights * exposure)
+
+
+def even_start(shard: Shard, shares: Array) -> tuple[Shard, None]:
+    """Credit every sequence's events in the same (K,) shares."""
+    return shard.restarted(np.outer(shard.counts.totals(), shares)), None
+
+
+class LocalStep(ABC):
+    sampled: ClassVar[bool]  # whether sweeps are random, so that results must be averaged
+
+    @abstractmethod
+    def sweep(self, shard: Shard, given: Broadcast, n_passes: int) -> tuple[Shard, Summary]:
+        """Update the shard's posterior. With no passes, only measure."""
+
+    @abstractmethod
+    def settle(self, shard: Shard, given: Broadcast, n_passes: int) -> tuple[Shard, None]:
+        """Final params for fixed shapes. A sequence's result does not depend on the others."""
+
+    @abstractmethod
+    def evidence(self, shard: Shard, given: Broadcast) -> tuple[float, float]:
+        """ln p(events | shapes), or a bound on it, and the variance of the estimate."""
+
+    def tilt(self, counts: Array) -> Array | float:
+        """A factor on the (K, G) rates while shapes are being learnt, from the last sweep's counts."""
+        return 1.0
+
+    def learn(self, allocation: Allocation, statistics: Array) -> Allocation:
+        return allocation.learn(statistics)

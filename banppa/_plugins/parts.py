@@ -1,0 +1,40 @@
+"""The working parts that a model's settings stand for."""
+
+from typing import TYPE_CHECKING
+
+from banppa._data.table import Table
+from banppa._engine.local import LocalStep
+from banppa._engine.monitor import Monitor
+from banppa._engine.shards import Shards
+from banppa._engine.sweeps import Engine
+from banppa._plugins import registry
+from banppa.likelihoods import Likelihood
+from banppa.steps._gibbs import Gibbs, GibbsStep
+from banppa.steps._mean_field import MeanFieldStep
+from banppa.steps._search import SearchPolicy
+
+if TYPE_CHECKING:
+    from banppa._api.model import Model
+
+
+def local_step(model: "Model") -> LocalStep:
+    return GibbsStep(model.local) if isinstance(model.local, Gibbs) else MeanFieldStep()
+
+
+def _are_counts(records: Table) -> bool:
+    return records.counts is not None
+
+
+def _likelihood(model: "Model", are_counts: bool) -> Likelihood:
+    return model.likelihood or registry.lookup("likelihood", "counts" if are_counts else "events")()
+
+
+def likelihood_for(model: "Model", records: Table) -> Likelihood:
+    return _likelihood(model, _are_counts(records))
+
+
+def engine_for(model: "Model", shards: Shards, seed: int, monitor: Monitor) -> Engine:
+    likelihood = _likelihood(model, any(shards.collect(_are_counts)))
+    return Engine(
+        model, local_step(model), SearchPolicy(model.search) if model.search else None, likelihood, seed, monitor
+    )

@@ -1,0 +1,135 @@
+"""Weights and likelihoods of sequences under fixed, fitted shapes. The work goes shard by shard, to bound memory."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from banppa._base.threads import threads
+from banppa._base.types import Array
+from banppa._data.dataset import Dataset
+from banppa._data.table import Table
+from banppa._engine.local import MOST_PASSES, Broadcast, even_start, settling_passes
+from banppa._engine.shards import LocalShards, place
+from banppa._engine.sweeps import nodes_for
+from banppa._numerics.grids import batches
+from banppa._numerics.tolerances import SMALL
+from banppa._plugins.parts import likelihood_for, local_step
+from banppa._posterior.cells import cells_of
+from banppa._posterior.population import with_rows
+from banppa._posterior.posterior import Posterior
+from banppa._posterior.watch import watched_mass
+from banppa.likelihoods._builtin import count_on
+from banppa.likelihoods._nodes import Nodes
+
+_FEWEST_PASSES = 16  # new sequences start with no labels, so they need more than the fitted ones do
+_FINE = 8192  # nodes that stand in for exact times
+_FOLDS = 4  # weights from three quarters of the events are nearly as good as from all
+
+
+def infer(fit: Posterior, records: Table) -> tuple[Array, Array]:
+    """The allocation's (D, P) posterior for these sequences, and the (D, K) events credited to each component."""
+    curves, model, local = fit.curves, fit.model, local_step(fit.model)
+    n_nodes = _FINE if model.n_nodes == "exact" else nodes_for(model, fit.curves.prior.n_inducing)
+    grid = Nodes.even(curves.warp, n_nodes, local.sampled)
+    likelihood, shares = likelihood_for(model, records), fit.responsibility
+    # The passes follow the size of the fit and never of the batch, on which no row may depend.
+    n_passes = settling_passes(fit.totals.sum(), _FEWEST_PASSES) if local.sampled else MOST_PASSES
+    given = Broadcast(fit.allocation, curves.rates(grid.positions), curves.squares(grid.positions), fit.seed % 2**62)
+
+    def settle(part: Table) -> tuple[Array | None, Array]:
+        shard = local.settle(even_start(place(part, likelihood, grid)[0], shares)[0], given, n_passes)[0]
+        return shard.params, shard.credited
+
+    with threads():
+        params, credited = zip(*LocalShards.of(records).collect(settle), strict=True)
+    return np.concatenate(params), np.concatenate(credited)
+
+
+def transform(fit: Posterior, records: Table) -> Array:
+    return fit.allocation.expectations(infer(fit, records)[0])[0] * fit.volumes
+
+
+def _scorer(fit: Posterior, records: Table, at_events: Callable[[Array], Array]) -> Callable[[Array], float]:
+    """The log-likelihood as a function of (D, K) weights, with the functions ``at_events`` inside the log."""
+    from banppa._numerics.loops.responsibilities import allocate
+
+    curves = fit.curves
+    if records.starts is None and not records.domain.tick:
+        grid = Nodes.through(curves.warp, records.times, np.array([0.0, 1.0]))
+    else:
+        grid = Nodes.even(curves.warp, _FINE)
+    counts = count_on(grid, likelihood_for(fit.model, records), records)
+    rates = np.hstack([at_events(grid.positions[at]) for at in batches(len(grid.positions), 8 * fit.n_components)])
+    in_cells = counts.in_cells(rates / curves.volumes[:, None])
+    watched = watched_mass(curves, records.exposure, records.n_sequences)
+
+    def score(weights: Array) -> float:
+        events = allocate(*counts.csr, np.array(weights, order="C"), in_cells)[2].sum()
+        return float(events - (weights * watched).sum() + counts.constant)
+
+    return score
+
+
+def log_likelihood(fit: Posterior, records: Table, weights: Array) -> float:
+    """The Poisson log-likelihood of ``weights @ shapes``."""
+    return sum(_scorer(fit, part, fit.curves.squares)(rows) for part, rows in with_rows(records, weights).parts)
+
+
+def expected_log_likelihood(fit: Posterior, records: Table, params: Array, n_draws: int, seed: int) -> float:
+    rng, total = np.random.default_rng(seed), 0.0
+    for part, rows in with_rows(records, params).parts:
+        score = _scorer(fit, part, fit.curves.rates)
+        total += sum(score(fit.allocation.draw(rows, rng) * fit.volumes) for _ in range(n_draws))
+    return total / n_draws
+
+
+def held_out_log_likelihood(fit: Posterior, records: Table) -> float:
+    """The log-likelihood of new sequences, with each event scored at weights inferred without its fold."""
+    rng = np.random.default_rng(0)
+    counts = np.ones(len(records.times), np.int64) if records.counts is None else records.counts
+    left, total = counts.copy(), 0.0
+    for fold in range(_FOLDS):
+        held = rng.binomial(left, 1 / (_FOLDS - fold))
+        left -= held
+        weights = transform(fit, records.thinned(counts - held, 1 - 1 / _FOLDS))
+        total += log_likelihood(fit, records.thinned(held, 1 / _FOLDS), weights)
+    return total
+
+
+def event_probabilities(fit: Posterior, events: Dataset) -> Array:
+    curves, sampled = fit.curves, local_step(fit.model).sampled
+    params, credited = infer(fit, fit.aligned(events))
+    weights, logs = fit.allocation.expectations(params)
+    if not sampled:
+        weights = np.exp(np.maximum(logs - logs.max(1, keepdims=True), -200))
+    owners, (starts, ends) = events.timeline.records.owners(), cells_of(fit, events)
+    counts, out = events.timeline.records.counts, np.empty((len(owners), fit.n_components))
+    for at in batches(len(owners), 4 * fit.n_components):
+        if ends is starts:
+            positions = curves.warp.position(starts[at])
+            rates = curves.rates(positions % 1 if curves.warp.domain.periodic else positions)
+        else:
+            rates = curves.integrated_rates(starts[at], ends[at])
+        odds = weights[owners[at]] * (rates.T + SMALL)
+        odds /= odds.sum(1, keepdims=True)
+        if sampled:
+            held = slice(None) if counts is None else counts[at] > 0
+            odds[held] = _without_itself(odds[held], fit.population.concentration + credited[owners[at][held]])
+        out[at] = odds
+    return out
+
+
+def _without_itself(odds: Array, filled: Array) -> Array:
+    """Take each event's own vote out of the mean weights, which are proportional to ``filled``.
+
+    Solves p = c * odds * (1 - p / filled) for the c that makes p sum to 1, by Newton's method from below.
+    """
+    scale, ratio = np.ones((len(odds), 1)), odds / filled
+    for _ in range(12):
+        damping = 1 / (1 + scale * ratio)
+        chance = odds * damping
+        miss = 1 - scale * chance.sum(1, keepdims=True)
+        if (miss < 1e-6).all():
+            break
+        scale += miss / (chance * damping).sum(1, keepdims=True)
+    return chance / chance.sum(1, keepdims=True)

@@ -1,0 +1,34 @@
+"""Reading a :class:`Posterior` off the engine's last state."""
+
+import numpy as np
+
+from banppa._engine import plan
+from banppa._engine.sweeps import Engine
+from banppa._posterior.posterior import Posterior
+from banppa._posterior.watch import watch_of
+from banppa._process.curves import Curves
+from banppa._times.clock import Clock
+
+
+def posterior_from(engine: Engine, outcome: plan.Outcome, ids: tuple, clock: Clock) -> Posterior:
+    state = outcome.state
+    hyper, mean, root = state.latent.basis.hyper, state.latent.mean, state.latent.root
+    if state.constraint.exact:  # the nodes' quadrature held the volumes; now the kernel's own Psi does
+        scaled, fixed = state.prior.volumes(hyper, mean, root)
+        scale = np.sqrt((state.prior.target - fixed) / scaled)
+        mean, root = mean * scale[:, None], root * scale[:, None, None]
+    return Posterior(
+        model=engine.model,
+        seed=engine.seed,
+        ids=ids,
+        allocation=state.allocation,
+        converged=outcome.converged,
+        warnings=outcome.warnings,
+        history=tuple(engine.monitor.history),
+        terms=outcome.terms,
+        clock=clock,
+        curves=Curves(state.prior, state.grid.warp, hyper, mean, root),
+        watch=watch_of(state.shards, state.grid.warp.domain),
+        params=outcome.params,
+        totals=outcome.totals,
+    )

@@ -1,0 +1,123 @@
+"""What a fit learnt, as a plain value. :class:`banppa.Fit` is its public face."""
+
+from collections.abc import Hashable, Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from banppa._base.errors import DataError
+from banppa._base.types import Array, read_only
+from banppa._data.dataset import Dataset
+from banppa._data.ids import Ids
+from banppa._data.table import Domain, Table
+from banppa._engine.monitor import Sweep
+from banppa._numerics.tolerances import ROUNDING
+from banppa._posterior.information import Information
+from banppa._posterior.population import Population
+from banppa._posterior.watch import Watch, watched_mass
+from banppa._process.curves import Curves
+from banppa._times.clock import Clock
+from banppa.priors import Allocation
+
+if TYPE_CHECKING:
+    from banppa._api.fit import Fit
+    from banppa._api.model import Model
+
+
+@attrs.frozen(eq=False, repr=False, slots=False, kw_only=True)
+class Posterior:
+    model: "Model"
+    seed: int
+    ids: Ids
+    allocation: Allocation
+    converged: bool
+    warnings: tuple[str, ...]
+    history: tuple[Sweep, ...]
+    terms: dict[str, float]  # of the bound
+    clock: Clock
+    curves: Curves
+    watch: Watch
+    params: Array = attrs.field(converter=read_only)  # (D, P) the allocation's posterior
+    totals: Array = attrs.field(converter=read_only)  # (D,) events fitted
+
+    @property
+    def n_components(self) -> int:
+        return len(self.curves.mean)
+
+    @property
+    def component_names(self) -> tuple[str, ...]:
+        return tuple(f"shape_{k + 1}" for k in range(self.n_components))
+
+    @property
+    def domain(self) -> Domain:
+        return self.curves.warp.domain
+
+    @property
+    def window(self) -> tuple[Any, Any]:
+        start, end = self.clock.to_user(np.array([self.domain.start, self.domain.end]))
+        return start, end
+
+    @property
+    def volumes(self) -> Array:
+        return read_only(self.curves.volumes)
+
+    @cached_property
+    def weights(self) -> Array:
+        return read_only(self.allocation.expectations(self.params)[0] * self.volumes)
+
+    @property
+    def responsibility(self) -> Array:
+        return (self.weights / self.weights.sum(1, keepdims=True)).mean(0)
+
+    def take(self, rows: Array) -> "Posterior":
+        """These sequences, in this order."""
+        watch = attrs.evolve(self.watch, exposure=self.watch.exposure and self.watch.exposure.take(rows))
+        ids = tuple(self.ids[row] for row in rows.tolist())
+        return attrs.evolve(self, ids=ids, params=self.params[rows], totals=self.totals[rows], watch=watch)
+
+    def aligned(self, events: Dataset) -> Table:
+        return events.aligned(self.clock, self.domain)
+
+    @cached_property
+    def watched(self) -> Array:
+        return watched_mass(self.curves, self.watch.exposure, len(self.ids))
+
+    @cached_property
+    def population(self) -> Population:
+        return Population.of(self)
+
+    @cached_property
+    def information(self) -> Information:
+        return Information(self)
+
+    @cached_property
+    def row_of(self) -> dict[Hashable, int]:
+        return {name: row for row, name in enumerate(self.ids)}
+
+    def rows(self, ids: Iterable[Hashable]) -> Array:
+        if isinstance(ids, str) or not isinstance(ids, Iterable):
+            raise DataError(f"Expected a list of ids. For one sequence, pass [{ids!r}].")
+        try:
+            return np.array([self.row_of[name] for name in ids], dtype=np.int64)
+        except KeyError as error:
+            raise DataError(f"The fit has no sequence {error.args[0]!r}. For new sequences, use transform.") from None
+
+    def numeric(self, times: Any) -> Array:
+        numeric, domain = np.atleast_1d(self.clock.to_numeric(times)), self.domain
+        if numeric.ndim != 1:
+            raise DataError(f"Times must be one-dimensional, not of shape {numeric.shape}. Flatten them.")
+        slack = ROUNDING * domain.length + 4 * np.spacing(max(abs(domain.start), abs(domain.end)))
+        outside = ~((numeric >= domain.start - slack) & (numeric <= domain.end + slack))
+        if outside.any():
+            first = self.clock.to_user(numeric[outside][:1])[0]
+            raise DataError(
+                f"{outside.sum()} times lie outside the fitted window [{self.window[0]}, {self.window[1]}]; the first "
+                f"is {first}. Ask inside the window, or refit with a wider one or with period=."
+            )
+        return numeric
+
+
+def posterior_of(fit: "Fit") -> Posterior:
+    return fit._posterior

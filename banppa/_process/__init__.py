@@ -1,0 +1,1 @@
+"""The sparse Gaussian processes behind the shapes."""

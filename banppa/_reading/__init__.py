@@ -1,0 +1,1 @@
+"""Turning files, frames and sequences into checked rows."""

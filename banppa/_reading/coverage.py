@@ -1,0 +1,135 @@
+"""Reconciling the events with the window and with the intervals in which they were watched."""
+
+import attrs
+import numpy as np
+
+from banppa._base.errors import DataError, warn
+from banppa._base.types import Array
+from banppa._base.wording import count_of
+from banppa._data.ids import Ids
+from banppa._data.outside import describe_outside, outside_window, within
+from banppa._data.spans import Spans
+from banppa._data.timeline import Timeline, Window
+from banppa._reading.settings import Settings
+from banppa._times.lattice import NOISE
+
+
+def confine(timeline: Timeline, ids: Ids, settings: Settings, slack: float) -> Timeline:
+    """Refuse or drop events that fell outside the window, or when their sequence was not watched."""
+    rounding, drop = timeline.rounding, settings.outside == "drop"
+    slack += NOISE * rounding.tick * (not rounding.months)
+    outside, on_edge = outside_window(timeline, timeline.stated, slack)
+    if len(outside):
+        place = "the window [{}, {}]".format(*map(timeline.show, timeline.stated))
+        timeline = _drop(timeline, ids, outside, drop, place, "Widen the window")
+    if on_edge and not (rounding.stated and rounding.side_stated):
+        start, end = (limit.item() for limit in _inclusive(timeline, *np.array(timeline.stated)[:, None]))
+        timeline = attrs.evolve(timeline, stated=(start, end), window=_prefer((start, end), timeline.window))
+    watched = timeline.watched
+    if watched is not None:
+        inside, on_edge = within(timeline, watched, slack)
+        if not inside.all():
+            place, remedy = "the time that their sequence was observed", "Correct observed=, entry= or exit="
+            timeline = _drop(timeline, ids, np.flatnonzero(~inside), drop, place, remedy)
+        if on_edge:
+            starts, ends = _inclusive(timeline, watched.starts, watched.ends)
+            watched = Spans.merged(len(ids), watched.owners, starts, ends, slack)
+            window = _prefer(timeline.stated, (float(starts.min()), float(ends.max())))
+            timeline = attrs.evolve(timeline, watched=watched, window=window)
+    return timeline
+
+
+def _prefer(window: Window, fallback: Window) -> Window:
+    start, end = np.where(np.isfinite(window), window, fallback).tolist()
+    return start, end
+
+
+def _drop(timeline: Timeline, ids: Ids, outside: Array, drop: bool, place: str, remedy: str) -> Timeline:
+    found = describe_outside(timeline, ids, outside, place)
+    if found and not drop:
+        raise DataError(f'{found} {remedy}, or pass outside="drop".')
+    keep = np.ones(timeline.records.offsets[-1], bool)
+    keep[outside] = False
+    return attrs.evolve(timeline, records=timeline.records.keep(keep))
+
+
+def _inclusive(timeline: Timeline, starts: Array, ends: Array) -> tuple[Array, Array]:
+    """Intervals widened by the cell that an end names: "to 31 December" includes that day."""
+    rounding, down = timeline.rounding, timeline.rounding.side != "up"
+    moved = (ends if down else starts).copy()
+    at = np.flatnonzero(np.isfinite(moved))
+    cells = rounding.cells(moved[at], timeline.clock)
+    near, far = cells if down else cells[::-1]
+    moved[at] = np.where(np.abs(near - moved[at]) <= NOISE * rounding.tick, far, moved[at])
+    return (starts, moved) if down else (moved, ends)
+
+
+def extent(timeline: Timeline) -> Window:
+    """The window, with each end that is still open closed at the outermost cell."""
+    (start, end), records = timeline.window, timeline.records
+    if np.isfinite([start, end]).all():
+        return start, end
+    if records.ends is None:
+        numeric = timeline.clock.unfolded(records.times)
+        starts, ends = timeline.rounding.cells(np.array([numeric.min(), numeric.max()]), timeline.clock)
+    else:
+        starts, ends = timeline.cells()
+    low, high = float(starts.min()), float(ends.max())
+    if timeline.watched is not None:  # a sequence that is still watched was so from its entry on
+        limits = np.concatenate([timeline.watched.starts, timeline.watched.ends, [low, high]])
+        low, high = (float(extreme(limits[np.isfinite(limits)])) for extreme in (np.min, np.max))
+    low, high = _prefer((start, end), (low, high))
+    pad = max(0.5, 1e-9 * abs(low)) if high - low <= 16 * np.spacing(abs(low)) else 0.0
+    return low - pad * (not np.isfinite(start)), high + pad * (not np.isfinite(end))
+
+
+def counted_spans(timeline: Timeline, ids: Ids, settings: Settings, slack: float) -> Spans | None:
+    """When each sequence was watched, given that its rows are counts."""
+    records, watched = timeline.records, timeline.watched
+    if records.ends is None and not timeline.rounding.tick:
+        return watched
+    (starts, ends), owners = timeline.cells(), records.owners()
+    slack += 1e-6 * float((ends - starts).min())
+    if records.ends is not None:
+        _check_intervals(timeline, ids, starts, ends, slack)
+    else:
+        starts, ends = timeline.clipped_cells()
+        if timeline.rounding.anchor is None and not timeline.rounding.months:
+            slack += 0.1 * timeline.rounding.tick  # calendar months, at their mean width, do not quite abut
+    if settings.absent == "zero":
+        return watched
+    covered = Spans.merged(len(ids), owners, starts, ends, slack).intersect(watched)
+    if settings.absent is None and records.ends is None:
+        expected = Spans.each(len(ids), *timeline.window).intersect(watched)
+        lengths = [np.bincount(s.owners, s.ends - s.starts, len(ids)) for s in (expected, covered)]
+        short = np.flatnonzero(lengths[0] - lengths[1] > 2 * slack)
+        if len(short):
+            raise DataError(
+                f"Found {count_of(len(short), 'sequence')} without a row for every interval; the first is "
+                f'{ids[short[0]]!r}. Pass absent="zero" if such intervals had no events, '
+                'or absent="unobserved" if they were not watched.'
+            )
+    elif settings.absent is None and np.all(records.counts) and (np.diff(covered.offsets) > 1).any():
+        warn(
+            "There are gaps between the intervals and no count is 0. The gaps are taken as not watched: pass "
+            'absent="zero" if they had no events, or absent="unobserved" to confirm.'
+        )
+    return covered
+
+
+def _check_intervals(timeline: Timeline, ids: Ids, starts: Array, ends: Array, slack: float) -> None:
+    records, (start, end) = timeline.records, timeline.window
+    owners = records.owners()
+    repeated = (starts[1:] == starts[:-1]) & (ends[1:] == ends[:-1])
+    overlap = np.append(False, (owners[1:] == owners[:-1]) & (starts[1:] < ends[:-1] - slack) & ~repeated)
+    cut = (starts < start - slack) | (ends > end + slack)
+    for bad, problem in [
+        (overlap, "overlaps the one before it. Counts need intervals that do not overlap"),
+        (cut, "is partly outside the window. Move the window's ends to the ends of intervals"),
+    ]:
+        if bad.any():
+            at = int(np.argmax(bad))
+            raise DataError(
+                f"The interval from {timeline.show(starts[at])} to {timeline.show(ends[at])} "
+                f"in sequence {ids[owners[at]]!r} {problem}."
+            )

@@ -1,0 +1,141 @@
+"""Rows from a list or dict of sequences, or from a matrix of counts."""
+
+import os
+from collections.abc import Iterable, Mapping
+from itertools import chain, compress
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from banppa._base.errors import DataError
+from banppa._base.types import Array
+from banppa._data.ids import Ids
+from banppa._data.rows import Rows
+from banppa._data.table import offsets_of
+from banppa._times.conversion import as_times
+from banppa._times.values import Spelling, Times, Where
+
+
+def labelled(sequences: Any) -> tuple[Ids, list[Any]]:
+    """The ids and the items of a list, a dict or a pandas series."""
+    if isinstance(sequences, Mapping):
+        return tuple(sequences), list(sequences.values())
+    if isinstance(sequences, str | bytes | os.PathLike) or not isinstance(sequences, Iterable):
+        raise DataError(
+            f"Expected a list or dict of sequences, but found a {type(sequences).__name__}. "
+            "To read a file, use read_events."
+        )
+    items = list(sequences)
+    index: Any = getattr(sequences, "index", None)
+    return (unique_ids(index.tolist()) if hasattr(index, "tolist") else tuple(range(len(items)))), items
+
+
+def unique_ids(ids: Iterable[Any]) -> Ids:
+    ids = tuple(ids.tolist() if hasattr(ids, "tolist") else ids)
+    seen = set()
+    for name in ids:
+        if name in seen:
+            raise DataError(f"The id {name!r} appears twice. Each sequence needs an id of its own.")
+        seen.add(name)
+    return ids
+
+
+def gather_sequences(sequences: Any, spelling: Spelling) -> tuple[Ids, Rows, Where]:
+    """All the times in one array, in the order given."""
+    if hasattr(sequences, "columns"):
+        raise DataError("Found a data frame. Use Events.from_frame(frame, sequence=..., time=...).")
+    if isinstance(sequences, np.ndarray) and sequences.ndim < 2 and sequences.dtype != object:
+        sequences = sequences.reshape(-1)[:1]  # enough to report a flat array
+    ids, parts = labelled(sequences)
+    types = set(map(type, parts))
+    try:
+        lengths = np.fromiter(map(len, parts), np.int64, len(parts))
+    except TypeError:
+        types.add(str)
+    if any(issubclass(kind, str | bytes) for kind in types):
+        at = next(n for n, part in enumerate(parts) if np.ndim(part) == 0)
+        raise DataError(
+            f"Expected a list of times for each sequence, but sequence {ids[at]!r} is the single value "
+            f"{parts[at]}. For one sequence pass [times]; for a column of times and a column of ids, "
+            "use Events.from_frame."
+        )
+    offsets = offsets_of(lengths)
+
+    def where(at: int) -> str:
+        row = int(np.searchsorted(offsets, at, side="right")) - 1
+        return f"position {at - offsets[row]} of sequence {ids[row]!r}"
+
+    filled = parts if lengths.all() else list(compress(parts, lengths))
+    times = _join(filled, types, spelling, where) if filled else Times(np.empty(0))
+    if len(times.values) != offsets[-1]:
+        at = next(n for n, part in enumerate(parts) if np.size(part) != len(part))
+        raise DataError(f"Sequence {ids[at]!r} has shape {np.shape(parts[at])}. Pass only its times, as a flat array.")
+    return ids, Rows(offsets, times), where
+
+
+def _join(parts: list[Any], types: set[type], spelling: Spelling, where: Where) -> Times:
+    if types == {np.ndarray} and len(set(map(attrgetter("dtype"), parts))) == 1:
+        try:
+            joined = np.concatenate(parts)
+        except ValueError:
+            joined = np.concatenate(parts, axis=None)
+        return as_times(joined, spelling, where)
+    typed = (getattr(getattr(part, "dtype", None), "kind", "O") in "fiuMm" for part in parts)
+    if not all(typed):
+        return as_times(list(chain.from_iterable(parts)), spelling, where)
+    each = [as_times(part, spelling) for part in parts]
+    first, seen = each[0], 0
+    for times in each:
+        if (times.kind, bool(times.timezone)) != (first.kind, bool(first.timezone)):
+            found, before = (f"{t.kind}s{' with a zone' if t.timezone else ''}" for t in (times, first))
+            raise DataError(f"Found {found} from {where(seen)}, after {before}. Use one type for all times.")
+        seen += len(times.values)
+    mixed = len({times.timezone for times in each}) > 1
+    return Times(np.concatenate([times.values for times in each]), "UTC" if mixed else first.timezone, mixed)
+
+
+def as_counts(values: Any, spelling: Spelling, where: Where) -> Array:
+    """Whole numbers of events, as floats so that NaN can mark a missing one."""
+    counts = as_times(values, Spelling(decimal=spelling.decimal, continental=spelling.continental), where)
+    if counts.kind != "number":
+        raise DataError(f"Counts must be numbers, but found {counts.item(0)} at {where(0)}.")
+    array = counts.values.astype(np.float64)
+    bad = np.flatnonzero(~np.isnan(array) & ((array < 0) | (array > 2**53) | (array != np.floor(array))))
+    if len(bad):
+        raise DataError(
+            f"Found the count {array[bad[0]]:g} at {where(bad[0])}. Counts must be whole numbers of events, "
+            "0 or more: not rates, shares or differences."
+        )
+    return array
+
+
+def gather_counts(counts: Any, edges: Any, ids: Any, spelling: Spelling) -> tuple[Ids, Rows, Times]:
+    """One record for each cell of the matrix that is not NaN, and the edges as times."""
+    if hasattr(counts, "columns"):
+        ids = getattr(counts, "index", None) if ids is None else ids
+        counts = counts.to_numpy()
+    elif isinstance(counts, Mapping):
+        ids, counts = list(counts) if ids is None else ids, list(counts.values())
+    counts = counts.toarray() if hasattr(counts, "toarray") else counts
+    bounds = as_times(edges, spelling, lambda at: f"position {at} of edges")
+    width = len(bounds.values) - 1
+    try:
+        matrix = np.asanyarray(counts)
+    except ValueError:
+        raise DataError("The rows of counts differ in length. Fill unobserved intervals with NaN.") from None
+    if matrix.ndim != 2 or matrix.shape[1] != width:
+        raise DataError(
+            f"counts has shape {matrix.shape}, with {width + 1} edges. It needs a row for each sequence "
+            "and a column for each interval, and edges needs one more entry than there are columns."
+        )
+    rising = bounds.values[1:] > bounds.values[:-1]
+    if not rising.all() or np.isinf(bounds.values).any():
+        raise DataError(f"edges must be finite and rise, unlike those from position {np.argmin(rising)} on.")
+    names = tuple(range(len(matrix))) if ids is None else unique_ids(ids)
+    if len(names) != len(matrix):
+        raise DataError(f"There are {len(names)} ids for {len(matrix)} rows of counts. Give one for each.")
+    flat = as_counts(matrix, spelling, lambda at: f"column {at % width} of sequence {names[at // width]!r}")
+    at = np.flatnonzero(~np.isnan(flat))
+    offsets, column = np.searchsorted(at, width * np.arange(len(matrix) + 1)), at % max(width, 1)
+    return names, Rows(offsets, bounds.take(column), bounds.take(column + 1), flat[at]), bounds

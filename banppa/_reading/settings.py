@@ -1,0 +1,59 @@
+"""The options that every way of building events shares."""
+
+from typing import Any
+
+import attrs
+
+from banppa._base.errors import DataError, warn
+from banppa._times.values import Spelling
+
+CHOICES = {
+    "rounding": (None, "down", "nearest", "up"),
+    "outside": ("error", "drop"),
+    "missing": ("error", "drop"),
+    "absent": (None, "zero", "unobserved"),
+}
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Settings:
+    """See :meth:`Events.from_frame` for what each means."""
+
+    window: Any = None
+    observed: Any = None
+    entry: Any = None
+    exit: Any = None
+    origin: Any = None
+    period: Any = None
+    resolution: Any = None
+    rounding: str | None = None
+    unit: str | None = None
+    timezone: Any = None
+    outside: str = "error"
+    missing: str = "error"
+    absent: str | None = None
+    spelling: Spelling = attrs.Factory(Spelling)
+
+    @classmethod
+    def among(cls, arguments: dict[str, Any]) -> "Settings":
+        """The settings among a constructor's arguments."""
+        own, spelling = ({k: v for k, v in arguments.items() if k in attrs.fields_dict(c)} for c in (cls, Spelling))
+        return cls(**own, spelling=Spelling(**spelling))
+
+    def __attrs_post_init__(self) -> None:
+        for option, choices in CHOICES.items():
+            if getattr(self, option) not in choices:
+                names = " or ".join(repr(choice) for choice in choices if choice)
+                raise DataError(f"{option}={getattr(self, option)!r} is not known. Use {names}.")
+        window = self.window
+        if window is not None and (isinstance(window, str) or not hasattr(window, "__len__") or len(window) != 2):
+            raise DataError(
+                "window= must be one pair (start, end) for all sequences. "
+                "To give each sequence its own intervals, use observed=."
+            )
+
+    def report_missing(self, found: str) -> None:
+        """Refuse these incomplete rows, or warn that they are dropped."""
+        if self.missing != "drop":
+            raise DataError(f'Found {found}. Complete or remove such rows, or pass missing="drop".')
+        warn(f"Dropped {found}.")

@@ -1,0 +1,105 @@
+"""Saving and loading fits. ``docs/reference/file-format.rst`` describes the file."""
+
+import os
+from typing import Any
+
+import attrs
+import numpy as np
+
+from banppa._base import version
+from banppa._base.errors import ModelFileError
+from banppa._base.storable import RECORDS
+from banppa._base.types import Array, FilePath
+from banppa._data.table import Exposure
+from banppa._data.warp import Warp
+from banppa._engine.monitor import Sweep
+from banppa._posterior.posterior import Posterior
+from banppa._posterior.watch import Watch
+from banppa._process.curves import Curves
+from banppa._storage.archive import read_archive, write_archive
+from banppa._storage.codec import decode, encode
+from banppa._times.clock import Clock
+from banppa.priors import Allocation
+from banppa.priors._kernel import hyperparameter_names
+
+KIND, VERSION = "banppa fit", 1
+_PLAIN = ("model", "seed", "ids", "allocation", "converged", "warnings")
+
+
+def save(fit: Posterior, path: FilePath) -> None:
+    curves, watch = fit.curves, fit.watch
+    header = {"banppa": version.VERSION} | {name: encode(getattr(fit, name)) for name in _PLAIN}
+    header |= {
+        "clock": encode(fit.clock),
+        "process": encode(curves.prior),
+        "timeline": encode(curves.warp),
+        "counted": watch.counted,
+        "uneven": watch.exposure is not None,
+        "terms": {name: encode(value) for name, value in fit.terms.items()},
+        "history": {name: [encode(getattr(s, name)) for s in fit.history] for name in attrs.fields_dict(Sweep)},
+    }
+    arrays = {"hyper": curves.hyper, "mean": curves.mean, "root": curves.root}
+    arrays |= {"params": fit.params, "totals": fit.totals, "edges": watch.edges}
+    if watch.exposure is not None:
+        arrays |= {f"exposure_{name}": array for name, array in attrs.asdict(watch.exposure).items()}
+    write_archive(path, KIND, VERSION, header, arrays)
+
+
+def load(path: FilePath) -> Posterior:
+    header, arrays = read_archive(path, KIND, VERSION)
+    try:
+        fit = _restore(header, arrays)
+        _verify(fit)
+    except ModelFileError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError) as error:
+        cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise ModelFileError(f"{os.fspath(path)} is corrupt ({cause}). Copy it again, or save it again.") from error
+    return fit
+
+
+def _restore(header: dict[str, Any], arrays: dict[str, Array]) -> Posterior:
+    exposure, history = None, header["history"]
+    if header["uneven"]:
+        exposure = Exposure(**{name: arrays[f"exposure_{name}"] for name in attrs.fields_dict(Exposure)})
+    sweeps = zip(*map(decode, history.values()), strict=True)
+    return Posterior(
+        **{name: decode(header[name]) for name in _PLAIN},
+        history=tuple(Sweep(**dict(zip(history, sweep, strict=True))) for sweep in sweeps),
+        terms={name: decode(value) for name, value in header["terms"].items()},
+        clock=decode(header["clock"]),
+        curves=Curves(
+            decode(header["process"]), decode(header["timeline"]), arrays["hyper"], arrays["mean"], arrays["root"]
+        ),
+        watch=Watch(exposure, arrays["edges"], header["counted"]),
+        params=arrays["params"],
+        totals=arrays["totals"],
+    )
+
+
+def _verify(fit: Posterior) -> None:
+    """Raise ValueError unless the arrays agree with the header and with each other."""
+    curves, exposure = fit.curves, fit.watch.exposure
+    for part, cls in [
+        (fit.model, RECORDS["model"]),
+        (fit.allocation, Allocation),
+        (fit.clock, Clock),
+        (curves.warp, Warp),
+    ]:
+        if not isinstance(part, cls):
+            raise ValueError(f"{part!r} stands where a {cls.__name__} should")
+    n_sequences, size, n_inducing = len(fit.ids), fit.n_components, curves.prior.n_inducing
+    expected = {
+        "hyper": (curves.hyper, (size, len(hyperparameter_names(curves.prior.kernel)))),
+        "mean": (curves.mean, (size, n_inducing)),
+        "root": (curves.root, (size, n_inducing, n_inducing)),
+        "totals": (fit.totals, (n_sequences,)),
+        "params": (fit.allocation.expectations(fit.params)[0], (n_sequences, size)),
+    }
+    if exposure is not None:
+        expected["exposure_pattern"] = (exposure.offsets[exposure.pattern + 1], (n_sequences,))
+        for name in ("starts", "ends", "weights"):
+            expected[f"exposure_{name}"] = (getattr(exposure, name), (exposure.offsets[-1],))
+    for name, (array, shape) in expected.items():
+        if array.shape != shape or not np.isfinite(array).all():
+            raise ValueError(f"{name} should be finite and of shape {shape}")

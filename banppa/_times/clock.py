@@ -1,0 +1,148 @@
+"""The map between the user's type of time and the numeric axis that the engine works on."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from banppa._base.errors import DataError
+from banppa._base.storable import storable
+from banppa._base.types import Array
+from banppa._times.conversion import as_times
+from banppa._times.values import Times
+from banppa._times.zones import from_wall, to_wall
+
+SECONDS = {
+    "nanosecond": 1e-9,
+    "microsecond": 1e-6,
+    "millisecond": 1e-3,
+    "second": 1.0,
+    "minute": 60.0,
+    "hour": 3600.0,
+    "day": 86400.0,
+    "week": 604800.0,
+    "year": 365.25 * 86400,
+}
+DAY = np.timedelta64(1, "D")
+LEAP_DAY = 59  # days from 1 January to 29 February
+
+
+def is_leap(years: Array) -> Array:
+    """Which of these years, counted from 1970, have 366 days."""
+    years = years.astype(np.int64) + 1970
+    return (years % 4 == 0) & ((years % 100 != 0) | (years % 400 == 0))
+
+
+@storable("clock")
+@attrs.frozen
+class Clock:
+    """Converts times to float64 and back.
+
+    Numbers are their own axis. Datetimes count ``unit`` from ``origin``, and durations count it from zero.
+    A periodic axis is the position in the cycle, and speaks plain numbers: 8.5 is half past eight when the
+    cycle is a day. The cycle ``"year"`` has 366 days, so that a date has the same position in every year.
+    """
+
+    kind: str = "number"  # or "datetime" or "duration"
+    unit: str = ""  # what rates are per
+    origin: int = 0  # microseconds since 1970; for numbers, 0 unless they are integers too large for float64
+    timezone: str | None = None
+    wall: bool = False  # count local wall-clock time, not elapsed time
+    period: float | None = None  # on the numeric axis
+    span: tuple[float, float] | None = None  # the window that was folded onto the period
+    cycle: str = ""  # "day", "week" or "year" when the period follows the calendar
+    aged: bool = False  # time runs from each sequence's own origin
+    rounding: str = "nearest"  # how a rounded time names its cell: "down", "nearest" or "up"
+    months: int = 0  # calendar months in a cell, when times were rounded to those
+
+    @property
+    def label(self) -> str:
+        """What to write under a time axis."""
+        unit = f" ({self.unit}s)" if self.unit else ""
+        if self.cycle:
+            start = {"day": "midnight", "week": "Monday 00:00", "year": "1 January"}[self.cycle]
+            zone = f", {self.timezone}" if self.timezone else ""
+            return f"time of {self.cycle} ({self.unit}s since {start}{zone})"
+        if self.period:
+            return f"time in cycle{unit}"
+        if self.kind == "datetime":
+            return f"date ({self.timezone})" if self.timezone else "date"
+        return f"time since origin{unit}" if self.aged else f"time{unit}"
+
+    def to_numeric(self, values: Any) -> Array:
+        """Positions on the axis, folded if it is periodic. The result has the shape of ``values``."""
+        numeric = self.unfolded(values).reshape(np.shape(values))
+        return numeric if self.period is None else fold(numeric, self.period)
+
+    def to_user(self, numeric: Any) -> Any:
+        """Times in the user's type: an array, or a ``DatetimeIndex`` where there is a time zone."""
+        numeric = np.asarray(numeric, dtype=np.float64)
+        if self.period is not None:
+            return numeric
+        times = self.instants(numeric.reshape(-1))
+        return times.export() if times.timezone else times.values.reshape(numeric.shape)
+
+    def unfolded(self, values: Any) -> Array:
+        """(n,) positions on the axis before any folding."""
+        times = as_times(values)
+        array = times.values
+        if not array.size:
+            return np.empty(0)
+        if times.kind == "number" and (self.kind != "datetime" or self.period):
+            shifted = array - self.origin if self.kind == "number" and self.origin else array
+            return shifted.astype(np.float64, copy=False)
+        if times.kind == "duration" and (self.kind == "duration" or (self.unit and self.period)):
+            return self._count(array)
+        if times.kind != "datetime" or self.kind != "datetime":
+            expected = "times since each sequence's origin" if self.aged else f"{self.kind}s"
+            raise DataError(
+                f"Expected {expected}, but found {times.kind}s such as {times.item(0)}. "
+                "Give every time in the same type as the events."
+            )
+        if times.timezone and not self.timezone:
+            raise DataError(
+                f"Found times in the zone {times.timezone}, but the events have no time zone. "
+                "Remove the zone from these, or give the events one with timezone=."
+            )
+        if self.wall and times.timezone:
+            array = to_wall(array, self.timezone)
+        elif not self.wall and not times.timezone:
+            array = from_wall(array, self.timezone)
+        if self.cycle != "year":
+            return self._count(array - np.datetime64(self.origin, "us"))
+        years = array.astype("M8[Y]")
+        days = (array - years) / DAY
+        days += 366.0 * years.astype(np.int64) + (~is_leap(years) & (days >= LEAP_DAY))
+        return days * (86400 / SECONDS[self.unit])
+
+    def instants(self, numeric: Array) -> Times:
+        """The inverse of :meth:`unfolded`."""
+        if self.kind == "number":
+            return Times(np.rint(numeric).astype(np.int64) + self.origin if self.origin else numeric)
+        seconds = numeric * SECONDS[self.unit]
+        if self.kind == "duration":
+            return Times(self._duration(seconds))
+        if self.cycle == "year":
+            years, days = np.divmod(seconds / 86400, 366)
+            days -= np.where(is_leap(years), 0, np.clip(days - LEAP_DAY, 0, 1))
+            array = years.astype(np.int64).astype("M8[Y]") + self._duration(days * 86400)
+        else:
+            array = np.datetime64(self.origin, "us") + self._duration(seconds)
+        return Times(from_wall(array, self.timezone) if self.wall else array, self.timezone)
+
+    def length(self, numeric: float) -> Any:
+        """A length on the axis, as a number or a pandas ``Timedelta``."""
+        return Times(self._duration(np.array([numeric * SECONDS[self.unit]]))).item(0) if self.unit else numeric
+
+    def _count(self, durations: Array) -> Array:
+        return durations / np.timedelta64(1, "s") / SECONDS[self.unit]
+
+    def _duration(self, seconds: Array) -> Array:
+        fine = SECONDS[self.unit] < 1
+        return np.rint(seconds * (1e9 if fine else 1e6)).astype("m8[ns]" if fine else "m8[us]")
+
+
+def fold(numeric: Array, period: float) -> Array:
+    """Positions in [0, period)."""
+    folded = np.mod(numeric, period)
+    return np.where(folded >= period, 0.0, folded)  # a tiny negative number rounds up to the period

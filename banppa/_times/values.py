@@ -1,0 +1,81 @@
+"""Times as one NumPy array of numbers, datetimes or durations."""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from banppa._base.errors import DataError
+from banppa._base.types import Array
+
+Where = Callable[[int], str]  # words for the place of the n-th value, such as "row 7 of column 'time'"
+KINDS = {"f": "number", "i": "number", "M": "datetime", "m": "duration"}
+
+
+@attrs.frozen
+class Spelling:
+    """How times held as text are written."""
+
+    dayfirst: bool | None = None
+    time_format: str | None = None
+    decimal: str | None = None
+    continental: bool = False  # the file suggests that 1.234 could be a thousand and more
+
+
+@attrs.frozen(eq=False)
+class Times:
+    """Times of one kind. With a time zone, the values are in UTC."""
+
+    values: Array
+    timezone: str | None = None
+    mixed_offsets: bool = False  # written with several UTC offsets, so local time is unknown
+
+    @property
+    def kind(self) -> str:
+        return KINDS[self.values.dtype.kind]
+
+    @property
+    def missing(self) -> Array:
+        return np.isnan(self.values)
+
+    def take(self, at: Any) -> "Times":
+        return attrs.evolve(self, values=self.values[at])
+
+    def export(self) -> Any:
+        """An array, or a pandas ``DatetimeIndex`` where there is a time zone to keep."""
+        if self.timezone is None:
+            return self.values
+        import pandas as pd
+
+        return pd.DatetimeIndex(self.values).tz_localize("UTC").tz_convert(self.timezone)
+
+    def item(self, at: int) -> Any:
+        """One time, as a Python number or a pandas scalar."""
+        if self.kind == "number":
+            return self.values[at].item()
+        import pandas as pd
+
+        return pd.Index(self.take([at]).export())[0]
+
+
+def plain_times(values: Any) -> Times | None:
+    """The values as times, if NumPy holds them as such with no parsing."""
+    if not isinstance(getattr(values, "dtype", np.dtype(float)), np.dtype):
+        return None
+    try:
+        array = np.asarray(values).reshape(-1)
+    except ValueError:
+        raise DataError("Expected a flat list of times, but found lists nested inside it.") from None
+    return Times(_widen(array)) if array.dtype.kind in "fiuMm" else None
+
+
+def _widen(array: Array) -> Array:
+    """The same values in a type that arithmetic and pandas can rely on."""
+    kind = array.dtype.kind
+    if kind in "iu":
+        return array.astype(np.float64 if array.size and array.max() >= 2**63 else np.int64, copy=False)
+    if kind == "f":
+        return array if array.dtype == np.float32 else array.astype(np.float64, copy=False)
+    fine = np.datetime_data(array.dtype) in [("s", 1), ("ms", 1), ("us", 1), ("ns", 1)]
+    return array if fine else array.astype(f"{kind}8[s]")

@@ -1,0 +1,92 @@
+import numpy as np
+import pytest
+from scipy.stats import nbinom
+
+from banppa import DataError, Events
+from banppa._numerics.loops.predictive import sample
+from banppa._posterior.forecast import count_interval
+
+
+@pytest.mark.parametrize("shape", [0.4, 1.3, 6.5])
+def test_the_sampler_matches_importance_sampling(shape):
+    rng, alpha, rate = np.random.default_rng(0), np.array([0.3, 0.4, 0.6]), shape / 8
+    rates, counts = np.array([[1, 0.5, 0.01], [0.3, 1, 0.1]]), np.array([3.0, 2.0])
+    exposure, target = np.array([0.9, 0.5, 0.05]), np.array([0.1, 0.5, 0.95])
+    prior = rng.gamma(shape, 1 / rate, (500_000, 1)) * rng.dirichlet(alpha, 500_000)
+    odds = ((prior @ rates.T) ** counts).prod(1) * np.exp(-prior @ exposure)
+    mean, square = (np.average((prior @ target) ** power, weights=odds) for power in (1, 2))
+
+    n = 2000
+    data = 2 * np.arange(n + 1), np.tile(np.int32([0, 1]), n), np.tile(counts, n), rates, np.tile(exposure, (n, 1))
+    draws, moments = sample(*data, alpha, shape, rate, np.tile(target, (n, 1)), np.arange(n, dtype=np.uint64), 0, 230)
+    assert moments[:, 0].mean() == pytest.approx(mean, rel=0.02)
+    assert (moments[:, 1] + moments[:, 0] ** 2).mean() == pytest.approx(square, rel=0.05)
+    np.testing.assert_allclose(draws.mean(0), np.average(prior, axis=0, weights=odds), rtol=0.15)
+
+
+def test_intervals_come_nearest_to_the_level():
+    mean = np.array([0, 0.01, 2, 5, 20, 1e5])
+    low, high, probability = count_interval(mean, mean**2 / 3, 0.9)
+    assert (low[:2].tolist(), high[:2].tolist()) == ([0, 0], [0, 0])
+    law = nbinom(3, 3 / (3 + mean[2:]))
+    np.testing.assert_allclose(probability[2:], law.cdf(high[2:]) - law.cdf(low[2:] - 1))
+    np.testing.assert_allclose(probability[2:], 0.9, atol=0.025)
+
+
+@pytest.mark.parametrize("name", ["exact", "overlapping", "gaps", "lppa", "banppa-nc", "banppa", "third-party"])
+@pytest.mark.parametrize("cut", [12, 45])
+def test_coverage(cases, data, name, cut):
+    whole = data("overlapping" if name == "overlapping" else "separated", 1, 600).train
+    so_far = whole.before(cut)
+    forecast, rest = cases(name)[0].forecast(so_far), whole.totals - so_far.totals
+    assert 0.85 < np.mean((forecast.low <= rest) & (rest <= forecast.high)) < 0.95
+    assert forecast.mean.sum() == pytest.approx(rest.sum(), rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("name", "cut", "until"),
+    [
+        ("ticks", 30, 51),
+        ("counts", 28, 52),
+        ("cycle", 70, 190),
+        ("daily", "2024-01-03 09:00", "2024-01-06"),
+        ("dates", "2024-01-30", "2024-02-20"),
+        ("months", "2021-07-01", "2023-03-01"),
+    ],
+)
+def test_every_kind_of_time(cases, name, cut, until):
+    fit, events = cases(name)
+    events = events.select(events.ids[::2]) if name == "cycle" else events  # the others leave early
+    so_far = events.before(cut)
+    for end, rest in [(until, events.before(until).totals - so_far.totals), (None, events.totals - so_far.totals)]:
+        forecast = fit.forecast(so_far, end)
+        assert forecast.mean.sum() == pytest.approx(rest.sum(), rel=0.12)
+        assert 0.82 < np.mean((forecast.low <= rest) & (rest <= forecast.high)) < 0.97
+
+
+def test_a_cycle_can_be_forecast_past_the_window(cases):
+    fit, events = cases("daily")
+    np.testing.assert_allclose(fit.forecast(events, "2024-01-22").mean, 2 * fit.weights.sum(1), rtol=0.02)
+
+
+def test_a_forecast_ignores_the_batch_and_is_labelled(cases):
+    fit, events = cases("dates")
+    so_far = events.before("2024-01-20")
+    frame = fit.forecast(so_far).to_frame()
+    assert list(frame) == ["mean", "low", "high", "probability"]
+    np.testing.assert_allclose(fit.forecast(so_far.select(["id 5"])).to_frame(), frame.loc[["id 5"]])
+
+
+def test_a_sequence_never_watched_gets_the_population_mean(cases):
+    fit, events = cases("exact")
+    mean = fit.forecast(events.before([0] + [60] * 149)).mean
+    assert mean[0] == pytest.approx(events.totals.mean(), rel=0.15)
+    assert not mean[1:].any()
+
+
+def test_refusals(cases):
+    fit, events = cases("exact")
+    with pytest.raises(DataError, match="nothing to forecast"):
+        fit.forecast(events)
+    with pytest.raises(DataError, match="beyond 60"):
+        fit.forecast(Events.from_sequences([[1.5]], window=(0, 10)), until=70)

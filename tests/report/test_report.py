@@ -1,0 +1,137 @@
+import base64
+import os
+import re
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
+import pytest
+from support.fits import altered
+
+from banppa._base.atomic import draft_of
+from banppa._report import quality, summary_html
+from banppa._report.findings import _typical, findings
+from banppa._report.wording import describe
+from banppa.plots._time import TimeAxis, duration, number
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.links, self.pieces = [], [], []
+        self.feed(html)
+        self.text = "".join(self.pieces)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.pieces.append(data)
+
+
+@pytest.fixture
+def report(tmp_path):
+    def report(fit, events=None):
+        fit.report(tmp_path / "report.html", events)
+        return Page((tmp_path / "report.html").read_text("utf-8"))
+
+    return report
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_report_is_self_contained_and_escapes_everything(bumps, report):
+    fit, events = bumps
+    fit = altered(fit, ids=(*fit.ids[:-1], "東京\x00"), warnings=("<script>alert(1)</script>",))
+    with matplotlib.rc_context({"text.usetex": True}):
+        page = report(fit, events.select(events.ids[:-1]))
+        assert matplotlib.rcParams["text.usetex"]
+    assert not {"script", "b", "link", "iframe"} & set(page.tags)
+    assert all(link.startswith(("#", "data:")) for link in page.links)
+    assert {*fit.ids[:-1], *fit.warnings} <= set(page.pieces)
+    for image in (link for link in page.links if link.startswith("data:")):
+        assert ElementTree.fromstring(base64.b64decode(image.partition(",")[2])).tag.endswith("svg")
+    assert "2 shapes in 480 events from 8 sequences" in page.text
+    assert fit.check(events.select(events.ids[:-1])).verdict in page.text
+
+
+def test_one_shape_without_events(flat, report):
+    page = report(flat[0])
+    for words in ("1 shape in", "Steady", "Busiest sequences", "without the events"):
+        assert words in page.text
+
+
+def test_a_large_set_is_checked_on_a_sample(bumps, monkeypatch):
+    monkeypatch.setattr(quality, "_MOST_CHECKED", 150)
+    assert quality._sample(bumps[1]).n_events == 180
+
+
+def test_each_shape_is_described_with_its_own_sequences(bumps):
+    fit = bumps[0]
+    for finding in findings(TimeAxis(fit)):
+        peak = float(finding.description.title.removeprefix("Peaks around "))
+        assert min(abs(peak - 25), abs(peak - 75)) < 3
+        assert {row for row, _ in finding.typical} == set(range(int(peak > 50), 8, 2))
+        assert (finding.share, finding.n_led) == (pytest.approx(0.5, abs=0.02), 4)
+
+
+def test_a_tiny_or_empty_sequence_is_not_the_most_typical():
+    shares, totals = np.array([1.0, 0.99, *[0.9] * 5]), np.array([0, 2, *[100] * 5])
+    assert [row for row, _ in _typical(shares, totals)] == [2, 3, 4, 5, 6]
+
+
+def bump(times, centre, width=3):
+    return np.exp(-0.5 * ((times - centre) / width) ** 2)
+
+
+@pytest.mark.parametrize(
+    ("curve", "title"),
+    [
+        (lambda t: 1 + 0 * t, "Steady"),
+        (lambda t: bump(t, 40), "Peaks around 40"),
+        (lambda t: np.exp(-t / 10), r"Fades from the start, half over by 6\.9"),
+        (lambda t: np.exp(t / 10), "Peaks at the very end"),
+        (lambda t: np.exp(-(((t - 50) / 20) ** 8)), r"Busy from 3\d\S* to 6\d\S*"),
+        (lambda t: bump(t, 20) + 2 * bump(t, 70), "Two busy spells, highest around 70"),
+        (lambda t: bump(t, 60, 8) + 2 * bump(t, 5, 0.1), "Peaks around 60"),
+        (lambda t: np.sin(t / 5) ** 4, "Comes and goes.*"),
+    ],
+)
+def test_shapes_in_words(flat, curve, title):
+    time = TimeAxis(flat[0])
+    heights = curve(time.grid)
+    assert re.fullmatch(title, describe(time, heights / np.trapezoid(heights, time.grid)).title)
+
+
+def test_a_busy_spell_may_cross_midnight(quick_fit, two_groups):
+    nights = two_groups(*[lambda r, n: r.normal(0, 1, n) / 24 + r.integers(1, 9, n)] * 2, dated=True)
+    (finding,) = findings(TimeAxis(quick_fit(nights, 1, period="day")[0]))
+    assert re.search(r"fall from 22:\d\d to 01:\d\d\.", finding.description.detail)
+
+
+def test_numbers_and_durations_in_words():
+    assert [number(*pair) for pair in [(2003.26, 0.2), (-0.001, 1), (86388.5, 400)]] == ["2003.3", "0", "86,400"]
+    assert [duration(s, s / 50) for s in (0.25, 90, 86400, 3 * 86400)] == ["250 ms", "1.5 min", "1 day", "3 days"]
+
+
+def test_the_notebook_summary_is_short_and_escaped(crowd):
+    html = summary_html(altered(crowd[0], warnings=("<b>",)))
+    page = Page(html)
+    assert 2 < page.tags.count("tr") <= 13
+    assert not {"b", "style", "script"} & set(page.tags)
+    assert "Not shown" in page.text
+    assert len(html) < 40_000
+
+
+def test_a_failed_write_leaves_the_old_file_and_no_draft(tmp_path):
+    def fail_midway():
+        with draft_of(tmp_path / "report.html") as draft:
+            draft.write_text("half")
+            raise OSError(28, "No space left on device")
+
+    (tmp_path / "report.html").write_text("old")
+    with pytest.raises(OSError, match=r"report\.html"):
+        fail_midway()
+    assert os.listdir(tmp_path) == ["report.html"]
+    assert (tmp_path / "report.html").read_text() == "old"

@@ -1,0 +1,72 @@
+"""A fit that is stopped keeps its best state, and resumes to the result that it would have had."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import banppa
+
+EVENTS = banppa.datasets.synthetic("A", n_sequences=400).train
+
+
+def stop_at(index):
+    def callback(sweep):
+        if sweep.index == index:
+            raise KeyboardInterrupt
+
+    return callback
+
+
+@pytest.mark.parametrize("preset", ["banppa", "auto"])
+def test_resuming_gives_the_same_fit(preset, tmp_path, monkeypatch):
+    model = banppa.build(preset, n_components=8, n_inducing=18)
+    whole, seen = model.fit(EVENTS), []
+    monkeypatch.setattr("banppa._storage.checkpoints._PAUSE", 0)
+    with pytest.raises(banppa.FitInterrupted):
+        model.fit(EVENTS, checkpoint=tmp_path / "c", callback=stop_at(len(whole.history) - 5))
+    resumed = model.fit(EVENTS, checkpoint=tmp_path / "c", callback=seen.append)
+    assert 5 <= len(seen) < sum(sweep.stage == "fit" for sweep in whole.history)
+    np.testing.assert_allclose(resumed.weights, whole.weights, rtol=1e-9)
+    assert [sweep.round for sweep in resumed.history] == [sweep.round for sweep in whole.history]
+
+
+def test_a_killed_process_resumes(tmp_path):
+    script = """if True:
+        import os, sys, banppa
+        events = banppa.datasets.synthetic("A", n_sequences=400).train
+        die = lambda sweep: sweep.index < 15 or os._exit(9)
+        banppa.fit(events, "lppa", n_components=4, checkpoint=sys.argv[1], callback=die)
+    """
+    assert subprocess.run([sys.executable, "-c", script, tmp_path / "c"], check=False).returncode == 9
+    seen = []
+    resumed = banppa.fit(EVENTS, "lppa", n_components=4, checkpoint=tmp_path / "c", callback=seen.append)
+    assert seen[0].index > 0
+    np.testing.assert_allclose(resumed.weights, banppa.fit(EVENTS, "lppa", n_components=4).weights, rtol=1e-9)
+
+
+def test_a_checkpoint_of_another_fit_is_refused_and_kept(tmp_path):
+    path, model = tmp_path / "c", banppa.build("lppa", n_components=1)
+    model.fit(EVENTS, checkpoint=path)
+    saved = path.read_bytes()
+    for what, call in {
+        "seed": lambda: model.fit(EVENTS, seed=1, checkpoint=path),
+        "data": lambda: model.fit(EVENTS.thin(0.9)[0], checkpoint=path),
+        "model": lambda: banppa.fit(EVENTS, checkpoint=path),
+    }.items():
+        with pytest.raises(banppa.ModelFileError, match=f"whose {what} differs"):
+            call()
+    assert path.read_bytes() == saved
+    with pytest.raises(banppa.ConfigurationError, match="Create it"):
+        model.fit(EVENTS, checkpoint=tmp_path / "missing" / "c")
+
+
+def test_an_interrupted_search_on_a_sample_still_gives_every_sequence_its_weights():
+    events = banppa.datasets.synthetic("A", n_sequences=4000).train
+    with pytest.raises(banppa.FitInterrupted) as stopped:
+        banppa.fit(events, callback=stop_at(40))
+    fit = stopped.value.fit
+    assert not fit.converged
+    assert "interrupted" in fit.warnings[-1]
+    assert np.corrcoef(fit.weights.sum(1), events.totals)[0, 1] > 0.99
