@@ -1,6 +1,7 @@
 """The purely numeric form of a set of sequences: all that the engine reads."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -134,17 +135,22 @@ class Table:
     ends: Array | None = None
     counts: Array | None = None  # int64
     exposure: Exposure | None = None  # None: every sequence was watched throughout
+    turns: Array | None = None  # (N,) on a periodic domain, the cycle that each record fell in, if that is known
+    n_turns: float = 1.0  # the cycles that make an exposure of 1
 
     @classmethod
     def joined(cls, parts: Sequence["Table"]) -> "Table":
         """The sequences of tables on one domain, one table after another."""
         uneven = any(part.exposure is not None for part in parts)
         exposure = Exposure.joined([part.watched().compact() for part in parts]) if uneven else None
-        starts, ends, counts = (
-            None if getattr(parts[0], name) is None else _column(parts, name) for name in ("starts", "ends", "counts")
-        )
+        columns = {name: _column(parts, name) for name in parts[0].columns()}
         offsets = offsets_of(*(np.diff(part.offsets) for part in parts))
-        return cls(parts[0].domain, offsets, _column(parts, "times"), starts, ends, counts, exposure)
+        return attrs.evolve(parts[0], offsets=offsets, exposure=exposure, **columns)
+
+    def columns(self, at: Array | slice = slice(None)) -> dict[str, Any]:
+        """The arrays that have an entry for each record, by name, at these positions."""
+        found = {name: getattr(self, name) for name in ("times", "starts", "ends", "counts", "turns")}
+        return {name: column[at] for name, column in found.items() if column is not None}
 
     @property
     def n_sequences(self) -> int:
@@ -165,9 +171,9 @@ class Table:
     def thinned(self, counts: Array, shares: Array | float) -> "Table":
         """The records with these counts. Keeping a share of the events amounts to watching that much less."""
         kept = np.flatnonzero(counts)
-        starts, ends = (None if x is None else x[kept] for x in (self.starts, self.ends))
-        offsets, amounts = np.searchsorted(kept, self.offsets), None if self.counts is None else counts[kept]
-        return Table(self.domain, offsets, self.times[kept], starts, ends, amounts, self.watched().scaled(shares))
+        columns = self.columns(kept) | ({} if self.counts is None else {"counts": counts[kept]})
+        offsets = np.searchsorted(kept, self.offsets)
+        return attrs.evolve(self, offsets=offsets, exposure=self.watched().scaled(shares), **columns)
 
     def take(self, rows: Array) -> "Table":
         """The chosen sequences, in the order given."""
@@ -179,6 +185,5 @@ class Table:
         return self._part(slice(first, last), offsets - offsets[0], slice(offsets[0], offsets[-1]))
 
     def _part(self, rows: Array | slice, offsets: Array, at: Array | slice) -> "Table":
-        starts, ends, counts = (None if x is None else x[at] for x in (self.starts, self.ends, self.counts))
         exposure = self.exposure and self.exposure.take(rows)
-        return Table(self.domain, offsets, self.times[at], starts, ends, counts, exposure)
+        return attrs.evolve(self, offsets=offsets, exposure=exposure, **self.columns(at))

@@ -96,7 +96,7 @@ class Timeline:
             times = self.clock.unfolded(self.records.times)
             if not period and len(times) and (times.min() < domain.start or times.max() > domain.end):
                 times = np.clip(times, domain.start, domain.end)  # by floating-point error only
-            table = Table(domain, offsets, fold(times, period) if period else times, None, None, counts, exposure)
+            table = self._folded(Table(domain, offsets, times, None, None, counts, exposure))
             return _sorted(table) if period or self.clock.wall else table
         starts, ends = self.clipped_cells()
         edge = self.rounding.edge if counts is None and self.records.ends is None else None
@@ -104,11 +104,26 @@ class Timeline:
             domain = attrs.evolve(domain, tick=tick, tick_edge=0.0 if period else edge)
             times = np.add(starts, ends, out=starts)
             times /= 2
-            return _sorted(Table(domain, offsets, fold(times, period) if period else times, exposure=exposure))
-        if period:
-            shifts = period * np.floor(starts / period + 1e-9)
-            starts, ends = np.maximum(starts - shifts, 0.0), ends - shifts
-        return _sorted(Table(domain, offsets, (starts + ends) / 2, starts, ends, counts, exposure))
+            return _sorted(self._folded(Table(domain, offsets, times, exposure=exposure)))
+        return _sorted(self._folded(Table(domain, offsets, (starts + ends) / 2, starts, ends, counts, exposure)))
+
+    def _folded(self, table: Table) -> Table:
+        """The table with its records moved into the first cycle, if time is periodic."""
+        period = self.clock.period
+        if not period:
+            return table
+        if table.starts is None or table.ends is None:
+            times = fold(table.times, period)
+            turns, table = np.rint((table.times - times) / period), attrs.evolve(table, times=times)
+        else:
+            turns = np.floor(table.starts / period + 1e-9)
+            starts, ends = np.maximum(table.starts - period * turns, 0.0), table.ends - period * turns
+            table = attrs.evolve(table, times=(starts + ends) / 2, starts=starts, ends=ends)
+        if self.clock.span is not None:
+            n_turns = (self.clock.span[1] - self.clock.span[0]) / period
+        else:
+            n_turns = float(np.ptp(turns)) + 1 if len(turns) else 1.0
+        return attrs.evolve(table, turns=turns.astype(np.int64), n_turns=n_turns)
 
     def clipped_cells(self) -> tuple[Array, Array]:
         """Cells cut to the window. One that only touches it gives way to its neighbour inside."""
@@ -157,7 +172,4 @@ def _whole(ticks: float) -> bool:
 
 def _sorted(table: Table) -> Table:
     order = order_within(table.offsets, table.times)
-    if order is None:
-        return table
-    starts, ends, counts = (None if x is None else x[order] for x in (table.starts, table.ends, table.counts))
-    return attrs.evolve(table, times=table.times[order], starts=starts, ends=ends, counts=counts)
+    return table if order is None else attrs.evolve(table, **table.columns(order))
