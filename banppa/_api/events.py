@@ -11,8 +11,9 @@ from banppa._base.errors import DataError
 from banppa._base.types import Array
 from banppa._base.wording import count_of
 from banppa._data.dataset import Dataset
-from banppa._data.ids import Ids
+from banppa._data.ids import Ids, id_index
 from banppa._reading.assemble import assemble
+from banppa._reading.covariates import covariates_for
 from banppa._reading.frames import Layout, gather_frame
 from banppa._reading.observed import per_sequence
 from banppa._reading.sequences import gather_counts, gather_sequences, unique_ids
@@ -42,6 +43,7 @@ class Events:
         sequences: Any,
         window: Any = None,
         *,
+        covariates: Any = None,
         observed: Any = None,
         entry: Any = None,
         exit: Any = None,
@@ -58,10 +60,15 @@ class Events:
     ) -> "Events":
         """Events from a list of arrays of times, or a dict of them by id. A list's ids are 0, 1, 2, ...
 
-        The options are those of :meth:`from_frame`, except that none can name a column.
+        :param covariates: A frame, or a dict of columns, with a row for each sequence. Its rows follow a list's
+            order. They are matched to a dict's ids by the index, or by a column ``sequence``.
+
+        The other options are those of :meth:`from_frame`, except that none can name a column.
         """
         settings = Settings.among(locals())
         ids, records, where = gather_sequences(sequences, settings.spelling)
+        ordered = isinstance(sequences, list | tuple | np.ndarray)
+        settings = attrs.evolve(settings, covariates=covariates_for(covariates, ids, ordered))
         return cls(Dataset(ids, assemble(ids, records, settings, where)))
 
     @classmethod
@@ -74,6 +81,9 @@ class Events:
         end: Any = None,
         count: Any = None,
         absent: Literal["zero", "unobserved"] | None = None,
+        covariates: Any = None,
+        categories: Any = None,
+        complete: bool = False,
         window: Any = None,
         observed: Any = None,
         entry: Any = None,
@@ -96,6 +106,13 @@ class Events:
         :param end: A column that makes each row the interval from ``time`` up to ``end``.
         :param count: A column with the number of events in each row's interval or rounded time.
         :param absent: What it means that no row of counts covers some time.
+        :param covariates: What is known of each sequence: a list of columns that are constant within it, a table
+            joined by any of the ``sequence`` columns or by its index, or a list of both. Numbers stay numbers.
+            Text, Booleans, Categoricals and the ``sequence`` columns are categories.
+        :param categories: Covariates that are categories although they are written as numbers.
+        :param complete: Add an empty sequence for each combination of the ``sequence`` columns that has no row, and
+            for each id in a table of covariates. It inherits any covariate, origin, entry or exit that goes with
+            a part of its id.
         :param window: ``(start, end)`` of observation. By default, the span of the events.
         :param observed: Each sequence's ``(start, end)`` intervals of observation: a list, a dict by id or
             a frame of the sequence column, ``start`` and ``end``.
@@ -128,6 +145,7 @@ class Events:
         edges: Any,
         *,
         ids: Iterable[Hashable] | None = None,
+        covariates: Any = None,
         period: Any = None,
         unit: str | None = None,
         timezone: Any = None,
@@ -137,12 +155,15 @@ class Events:
         :param counts: (D, B) whole numbers, as a matrix, a frame or a dict by id. NaN means not watched.
         :param edges: (B + 1,) rising times. Column b counts from ``edges[b]`` up to ``edges[b + 1]``.
         :param ids: By default the frame's index, the dict's keys, or 0, 1, 2, ...
+        :param covariates: As in :meth:`from_sequences`.
 
         The other options are those of :meth:`from_frame`.
         """
         names, records, bounds = gather_counts(counts, edges, ids, Spelling())
         window = (bounds.take([0]), bounds.take([-1]))
         settings = Settings(window=window, period=period, unit=unit, timezone=timezone, absent="unobserved")
+        ordered = ids is None and not hasattr(counts, "keys")
+        settings = attrs.evolve(settings, covariates=covariates_for(covariates, names, ordered))
         return cls(Dataset(names, assemble(names, records, settings, str)))
 
     @property
@@ -166,6 +187,17 @@ class Events:
         totals = self._data.table.totals()
         totals.setflags(write=False)
         return totals
+
+    @property
+    def covariates(self) -> "pd.DataFrame | None":
+        """The covariates as a frame indexed by id, in which categories are Categoricals. None if there are none."""
+        import pandas as pd
+
+        known = self._data.table.covariates
+        if known is None:
+            return None
+        categories = {name: pd.Categorical(known[name], levels) for name, levels in known.levels.items()}
+        return pd.DataFrame(dict(known) | categories, index=id_index(self.ids))
 
     @property
     def window(self) -> tuple[Any, Any]:
@@ -257,6 +289,7 @@ class Events:
                 parts.append(f"{name} {text.replace(' days 00:00:00', ' d').removeprefix('0 days ')}")
         parts += ["counts"] * (self._data.table.counts is not None)
         parts += ["unevenly watched"] * (self._data.table.exposure is not None)
+        parts += [count_of(len(known), "covariate")] if (known := self._data.table.covariates) else []
         return f"<Events: {', '.join(parts)}>"
 
     @cached_property

@@ -3,7 +3,7 @@
 import inspect
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 
@@ -11,13 +11,12 @@ from banppa._api.events import Events
 from banppa._base.errors import DataError
 from banppa._data.dataset import Dataset
 from banppa._reading.assemble import assemble
-from banppa._reading.columns import names_of
-from banppa._reading.files import File, read_observed
+from banppa._reading.columns import matches, names_of
+from banppa._reading.files import File, read_covariates, read_observed, with_numbers
 from banppa._reading.frames import Layout, gather_frame
+from banppa._reading.roster import covariate_sources
 from banppa._reading.settings import Settings
-
-if TYPE_CHECKING:
-    pass
+from banppa._times.values import Spelling
 
 
 def read_events(
@@ -44,7 +43,7 @@ def read_events(
     :param encoding: The name of a text encoding, such as ``"cp1250"``.
     :param sheet: The name of a workbook's sheet.
     :param options: Any option of :meth:`Events.from_frame`. ``observed`` may also be the path of a file with
-        the sequence's columns, ``start`` and ``end``.
+        the sequence's columns, ``start`` and ``end``. A table of ``covariates`` may be a path too.
     """
     unknown = options.keys() - inspect.signature(Events.from_frame).parameters.keys()
     if unknown:
@@ -60,11 +59,17 @@ def read_events(
     values = [name for option in attrs.astuple(layout)[1:] if option is not None for name in names_of(option)]
     named = [options[option] for option in ("origin", "entry", "exit") if isinstance(options.get(option), str)]
     values += [name for name in named if name != "first" and not any(c.isdigit() for c in name)]
+    covariates = read_covariates(
+        options.get("covariates"), keys, encoding=encoding, categories=options.get("categories"), decimal=decimal
+    )
+    own = [name for name in covariate_sources(covariates)[0] if not matches(name, keys + values)]
     file = File(Path(path).expanduser(), separator, encoding, sheet)
-    frame, noun, continental = file.read(keys, values, [name for name in named if name != "first"])
+    frame, noun, continental = file.read(keys, values + own, [name for name in named if name != "first"])
     if isinstance(options.get("observed"), str | os.PathLike):
         options["observed"] = read_observed(options["observed"], keys, encoding)
-    settings = Settings.among({**options, "decimal": decimal, "continental": continental})
+    settings = Settings.among({**options, "covariates": covariates, "decimal": decimal, "continental": continental})
+    if noun == "line":
+        with_numbers(frame, own, names_of(settings.categories), Spelling(decimal=decimal, continental=continental))
     places = frame.index
     ids, records, settings, where = gather_frame(
         frame, layout, settings, lambda at: f"{noun} {places[at]} of {file.path.name}"

@@ -45,11 +45,13 @@ def aligned(timeline: Timeline, ids: Ids, clock: Clock, domain: Domain) -> Table
             clock = attrs.evolve(clock, span=None)  # nothing is known of the watch, so it is taken as even
             window = np.array(OPEN)
         ends = (float(window[0]), float(window[1]))
-        return Timeline(clock, records, ends, OPEN, rounding, watched, None, timeline.folded_exposure).table()
+        return attrs.evolve(timeline, clock=clock, window=ends, stated=OPEN, rounding=rounding, watched=watched).table()
 
     if np.isfinite(stated).any():
         watched = Spans.each(len(ids), *stated).intersect(watched)
-    result = Timeline(clock, records, (domain.start, domain.end), OPEN, rounding, watched)
+    result = Timeline(
+        clock, records, (domain.start, domain.end), OPEN, rounding, watched, covariates=timeline.covariates
+    )
     slack = NOISE * rounding.tick + 1e-7 * domain.length + 4 * np.spacing(max(abs(domain.start), abs(domain.end)))
     outside = outside_window(result, result.window, slack)[0]
     if records.ends is None and rounding.tick and not np.isfinite(stated).all():
@@ -117,9 +119,9 @@ def timeline_of(table: Table, clock: Clock) -> Timeline:
     else:
         records = Rows(table.offsets, given(table.times), None, table.counts)
     if domain.periodic:
-        return Timeline(clock, records, window, OPEN, rounding, folded_exposure=exposure)
+        return Timeline(clock, records, window, OPEN, rounding, folded_exposure=exposure, covariates=table.covariates)
     watched = None
     if exposure is not None:
         own = exposure.unshared()
         watched = Spans.merged(table.n_sequences, own.owners(), own.starts, own.ends)
-    return Timeline(clock, records, window, window, rounding, watched)
+    return Timeline(clock, records, window, window, rounding, watched, covariates=table.covariates)

@@ -1,7 +1,15 @@
-"""The ids of sequences."""
+"""The ids of sequences, and how those of two sources are matched."""
 
-from collections.abc import Hashable
-from typing import TYPE_CHECKING
+import datetime
+import math
+import unicodedata
+from collections.abc import Hashable, Iterable
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from banppa._base.types import Array
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,3 +25,49 @@ def id_index(ids: tuple[Hashable, ...]) -> "pd.Index":
         return pd.MultiIndex.from_tuples(ids, names=[f"sequence_{n + 1}" for n in range(len(ids[0]))])
     mixed = len(set(map(type, ids))) > 1
     return pd.Index(list(ids), name="sequence", tupleize_cols=False, dtype=object if mixed else None)
+
+
+INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff\u00ad\u200e\u200f"))  # joiners stay: they change some scripts
+ODD_SPACES = dict.fromkeys(map(ord, "\u00a0\u2002\u2003\u2007\u2008\u2009\u200a\u202f\u3000"), " ")
+
+
+def as_label(value: Any) -> str:
+    """A value as a file would hold it: 7.0 is "7", and a date at midnight has no time of day."""
+    if isinstance(value, str):
+        return str(value)
+    if isinstance(value, bytes):
+        return value.decode("utf-8", "backslashreplace")
+    if isinstance(value, float | np.floating | Decimal) and math.isfinite(value) and value == int(value):
+        return str(int(value))
+    if isinstance(value, np.datetime64):
+        value = value.astype("M8[us]").item() if value == value.astype("M8[us]") else value
+    return str(value).removesuffix(" 00:00:00") if isinstance(value, datetime.datetime) else str(value)
+
+
+def tidy(text: str) -> str:
+    """Text without the differences that nobody can see: outer and odd spaces, and how accents are encoded."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(INVISIBLE | ODD_SPACES))
+    return text.strip()
+
+
+def id_text(name: Any) -> Hashable:
+    """The id that :func:`banppa.read_events` would give to this one."""
+    return tuple(map(id_text, name)) if isinstance(name, tuple) else tidy(as_label(name))
+
+
+def positions_in(known: Ids, wanted: Iterable[Any]) -> Array:
+    """Where each wanted id is among the known ones, or -1.
+
+    An id matches an equal one or, failing that, the only one that is written the same: so 7 matches "7" from a file.
+    """
+    wanted, rows = list(wanted), {name: row for row, name in enumerate(known)}
+    found = np.array([rows.get(name, -1) if isinstance(name, Hashable) else -1 for name in wanted], np.int64)
+    if (found < 0).any():
+        written: dict[Hashable, int] = {}
+        taken = set(found.tolist())
+        for row, text in enumerate(map(id_text, known)):
+            written[text] = -1 if text in written or row in taken else row
+        for at in np.flatnonzero(found < 0):
+            found[at] = written.get(id_text(wanted[at]), -1)
+    return found

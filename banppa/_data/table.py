@@ -8,6 +8,7 @@ import numpy as np
 
 from banppa._base.storable import storable
 from banppa._base.types import Array
+from banppa._data.covariates import Covariates
 
 
 def offsets_of(*lengths: Array) -> Array:
@@ -137,15 +138,18 @@ class Table:
     exposure: Exposure | None = None  # None: every sequence was watched throughout
     turns: Array | None = None  # (N,) on a periodic domain, the cycle that each record fell in, if that is known
     n_turns: float = 1.0  # the cycles that make an exposure of 1
+    covariates: Covariates | None = None
 
     @classmethod
     def joined(cls, parts: Sequence["Table"]) -> "Table":
         """The sequences of tables on one domain, one table after another."""
         uneven = any(part.exposure is not None for part in parts)
         exposure = Exposure.joined([part.watched().compact() for part in parts]) if uneven else None
-        columns = {name: _column(parts, name) for name in parts[0].columns()}
+        columns: dict[str, Any] = {name: _column(parts, name) for name in parts[0].columns()}
         offsets = offsets_of(*(np.diff(part.offsets) for part in parts))
-        return attrs.evolve(parts[0], offsets=offsets, exposure=exposure, **columns)
+        known = [part.covariates for part in parts if part.covariates]
+        covariates = Covariates.joined(known) if known else None
+        return attrs.evolve(parts[0], offsets=offsets, exposure=exposure, covariates=covariates, **columns)
 
     def columns(self, at: Array | slice = slice(None)) -> dict[str, Any]:
         """The arrays that have an entry for each record, by name, at these positions."""
@@ -186,4 +190,5 @@ class Table:
 
     def _part(self, rows: Array | slice, offsets: Array, at: Array | slice) -> "Table":
         exposure = self.exposure and self.exposure.take(rows)
-        return attrs.evolve(self, offsets=offsets, exposure=exposure, **self.columns(at))
+        covariates = self.covariates and self.covariates.take(rows)
+        return attrs.evolve(self, offsets=offsets, exposure=exposure, covariates=covariates, **self.columns(at))

@@ -7,6 +7,7 @@ import numpy as np
 
 from banppa._base.errors import DataError
 from banppa._base.types import Array
+from banppa._data.covariates import Covariates
 from banppa._data.rows import Rows, order_within
 from banppa._data.spans import Spans, exposure_of
 from banppa._data.table import Domain, Exposure, Table
@@ -41,6 +42,7 @@ class Timeline:
     watched: Spans | None = None
     origins: Origins | None = None
     folded_exposure: Exposure | None = None  # for simulated cycles, whose clock has no span
+    covariates: Covariates | None = None
 
     def cells(self) -> tuple[Array, Array]:
         """The start and the end of the stretch of time that each record stands for."""
@@ -64,6 +66,7 @@ class Timeline:
             watched=self.watched and self.watched.take(rows),
             origins=origins and Origins(origins.clock, origins.numeric[rows]),
             folded_exposure=exposure and exposure.take(rows),
+            covariates=self.covariates and self.covariates.take(rows).compact(),
         )
 
     def before(self, limits: Any) -> "Timeline":
@@ -87,9 +90,12 @@ class Timeline:
 
     def table(self) -> Table:
         """The numeric form: records placed in their cells, and folded if time is periodic."""
+        return attrs.evolve(self._placed(), covariates=self.covariates)
+
+    def _placed(self) -> Table:
         counts, period, tick = self.records.counts, self.clock.period, self.rounding.tick
         if counts is not None and not counts.all():
-            return attrs.evolve(self, records=self.records.keep(counts > 0)).table()
+            return attrs.evolve(self, records=self.records.keep(counts > 0))._placed()
         domain = Domain(0.0, period, True) if period else Domain(*self.window)
         offsets, exposure = self.records.offsets, self.exposure(domain)
         if not tick and self.records.ends is None:

@@ -11,9 +11,7 @@ from banppa._base.types import Array
 from banppa._data.ids import Ids
 from banppa._reading.files import read_observed
 from banppa._reading.observed import observed_by_id, observed_in_order, per_sequence, with_silent
-from banppa._reading.settings import Settings
-
-LIMITS = ("origin", "entry", "exit")
+from banppa._reading.settings import LIMITS, Settings
 
 
 def is_collection(value: Any) -> bool:

@@ -15,8 +15,7 @@ from banppa._data.dataset import dataset_of
 from banppa._data.table import Domain
 from banppa._distributed.dealing import LIMITS, deal, is_collection, with_observed_read
 from banppa._distributed.shards import Held, RemoteShards, results_of
-from banppa._reading.columns import find, names_of
-from banppa._reading.frames import owners_of
+from banppa._reading.columns import find, names_of, owners_of
 from banppa._times.clock import Clock
 from banppa._times.lattice import FEWEST_EVENTS
 

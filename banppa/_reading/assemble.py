@@ -35,7 +35,7 @@ def assemble(ids: Ids, records: Rows, settings: Settings, where: Where) -> Timel
         clock = Clock("duration" if unit else "number", unit, aged=True)
         noise += 4 * float(np.spacing(np.abs(origins.numeric).max()))
     clock = with_period(clock, settings.period)
-    timeline = Timeline(clock, records, OPEN, origins=origins)
+    timeline = Timeline(clock, records, OPEN, origins=origins, covariates=settings.covariates)
     stated = _stated_window(timeline, ends)
     numeric = clock.unfolded(records.times)
     low, high = float(numeric.min()), float(numeric.max())

@@ -6,7 +6,12 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
+
 from banppa._base.errors import DataError
+from banppa._base.types import Array
+from banppa._data.ids import Ids
+from banppa._reading.grid import joint_codes
 
 
 def names_of(option: Any) -> list[Any]:
@@ -57,3 +62,38 @@ def as_pandas(series: Any) -> Any:
         return series
     array = series.to_list() if series.null_count() else series.to_numpy()
     return pd.Series(array, dtype=getattr(array, "dtype", object))
+
+
+def as_frame(frame: Any) -> Any:
+    import pandas as pd
+
+    if type(frame).__module__.startswith("polars") and hasattr(frame, "lazy"):
+        return frame.lazy().collect()
+    if not isinstance(frame, pd.DataFrame):
+        raise DataError(
+            f"Expected a pandas or polars data frame, but found a {type(frame).__name__}. "
+            "For lists of times use Events.from_sequences, and for a file, read_events."
+        )
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    return frame.reset_index(levels) if levels else frame
+
+
+def owners_of(frame: Any, names: list[Any]) -> tuple[Ids, Array]:
+    """Ids in order of first appearance, and each row's position among them; -1 where a key is missing."""
+    import pandas as pd
+
+    keys = [as_pandas(column(frame, name)) for name in names]
+    if not keys:
+        raise DataError("sequence= names no column. Name the column that says whose each event is.")
+    try:
+        coded = [pd.factorize(key) for key in keys]
+    except TypeError:
+        raise DataError("The sequence column holds lists or dicts. Use text or numbers as ids.") from None
+    if len(keys) == 1:
+        return tuple(coded[0][1].tolist()), coded[0][0].astype(np.int64, copy=False)
+    rows = np.flatnonzero(np.all([codes >= 0 for codes, _ in coded], axis=0))
+    joint = joint_codes(codes[rows] for codes, _ in coded)
+    owners = np.full(len(keys[0]), -1)
+    owners[rows] = joint
+    firsts = rows[np.flatnonzero(np.diff(np.maximum.accumulate(joint), prepend=-1))]
+    return tuple(zip(*(levels[codes[firsts]].tolist() for codes, levels in coded), strict=True)), owners

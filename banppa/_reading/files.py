@@ -3,15 +3,20 @@
 import io
 import os
 import re
-import unicodedata
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
 from banppa._base.errors import DataError, warn
+from banppa._data.ids import tidy
+from banppa._reading.columns import matches, names_of
+from banppa._reading.covariates import as_table
 from banppa._reading.decoding import decode, load
+from banppa._reading.roster import covariate_sources
+from banppa._times.conversion import as_times
+from banppa._times.values import Spelling
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,6 +26,21 @@ def read_observed(path: str | os.PathLike[str], keys: list[str], encoding: str |
     return File(Path(path).expanduser(), None, encoding).read(keys, ["start", "end"], [])[0]
 
 
+def read_covariates(option: Any, keys: list[str], **how: Any) -> list[Any]:
+    """``covariates=`` as a list, with a table in place of each path. Text is a path if there is such a file."""
+    names, tables = covariate_sources(option)
+    paths = [name for name in names if isinstance(name, str) and "." in name and Path(name).expanduser().is_file()]
+    tables = [
+        File(Path(table).expanduser(), None, how.get("encoding")).covariates(
+            keys, how.get("categories"), how.get("decimal")
+        )
+        if isinstance(table, str | os.PathLike)
+        else table
+        for table in paths + tables
+    ]
+    return [name for name in names if name not in paths] + [as_table(table) for table in tables]
+
+
 @attrs.frozen
 class File:
     path: Path
@@ -28,7 +48,7 @@ class File:
     encoding: str | None
     sheet: str | None = None
 
-    def read(self, keys: list[str], values: list[str], optional: list[str]) -> tuple["pd.DataFrame", str, bool]:
+    def read(self, keys: list[str], values: list[str], optional: list[str] | None) -> tuple["pd.DataFrame", str, bool]:
         """The columns, the word for a row, and whether the file is of the kind that has decimal commas."""
         from banppa._reading import formats
 
@@ -50,7 +70,7 @@ class File:
                 frame, noun = formats.read_json(text, wanted), "record"
             else:
                 (frame, separator), noun = formats.read_delimited(text, wanted, self.separator), "line"
-        for key in keys:
+        for key in (key for key in keys if key in frame):
             frame[key] = _as_ids(frame[key])
             foreign = next((id for id in frame[key].dropna().unique() if not id.isascii()), "") if guessed else ""
             if foreign:
@@ -60,6 +80,39 @@ class File:
                 )
         return frame, noun, separator == ";"
 
+    def covariates(self, keys: list[str], categories: Any, decimal: str | None) -> "pd.DataFrame":
+        """Every column of a file that has some of the id's."""
+        frame, noun, continental = self.read(keys, [], None)
+        if noun == "line":
+            with_numbers(
+                frame, list(frame.columns), [*keys, *names_of(categories)], Spelling(None, None, decimal, continental)
+            )
+        return frame
+
+
+def with_numbers(frame: "pd.DataFrame", names: list[Any], labels: list[Any], spelling: Spelling) -> None:
+    """Turn these columns of text into numbers, except for labels and for codes such as 007."""
+    import pandas as pd
+
+    from banppa._times.numerals import looks_numeric
+    from banppa._times.parsing import BLANKS
+
+    for name in names:
+        if matches(name, labels):
+            frame[name] = _as_ids(frame[name])
+            continue
+        texts = [text for text in _as_ids(pd.Series(frame[name].unique())).dropna() if text.lower() not in BLANKS]
+        words = [text for text in texts if not looks_numeric(text)]
+        if words or any(re.match(r"0\d", text) for text in texts):
+            if 0 < len(words) < len(texts) / 2:
+                warn(
+                    f"The covariate {name!r} is taken as a category, since {words[0]!r} is not a number like most "
+                    f"of its values. Correct that, or confirm it with categories=[{name!r}]."
+                )
+            frame[name] = _as_ids(frame[name])
+        else:
+            frame[name] = as_times(frame[name], spelling, lambda at: f"line {frame.index[at]}, column {name!r}").values  # noqa: B023
+
 
 def _as_ids(column: "pd.Series") -> "pd.Series":
     """Text without surrounding spaces and with accents composed, or missing where that leaves nothing."""
@@ -68,5 +121,5 @@ def _as_ids(column: "pd.Series") -> "pd.Series":
     from banppa._times.parsing import as_text
 
     codes, texts = pd.factorize(as_text(column))
-    ids = [unicodedata.normalize("NFC", text.strip()) or None for text in texts]
+    ids = [tidy(text) or None for text in texts]
     return pd.Series(np.array([*ids, None], dtype=object)[codes], index=column.index, dtype=object)

@@ -25,13 +25,19 @@ class Wanted:
 
     file: str
     required: list[Any]
-    optional: list[Any]
+    optional: list[Any] | None  # None asks for every column, and for only some of the required ones
 
     def score(self, header: Sequence[Any]) -> int:
-        return sum(bool(matches(name, header)) for name in self.required)
+        found = sum(bool(matches(name, header)) for name in self.required)
+        return len(self.required) if found and self.optional is None else found
 
     def positions(self, header: Sequence[Any]) -> dict[Any, int]:
-        names = self.required + [name for name in self.optional if matches(name, header)]
+        if self.optional is None:
+            keys = [name for name in self.required if matches(name, header)] or self.required
+            taken = {find(name, header, self.file) for name in keys}
+            names = keys + [name for at, name in enumerate(header) if at not in taken and name != ""]
+        else:
+            names = self.required + [name for name in self.optional if matches(name, header)]
         return {name: find(name, header, self.file) for name in names}
 
     def best(self, headers: Iterable[Sequence[Any]]) -> int:

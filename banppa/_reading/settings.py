@@ -7,6 +7,7 @@ import attrs
 from banppa._base.errors import DataError, warn
 from banppa._times.values import Spelling
 
+LIMITS = ("origin", "entry", "exit")  # the options that give each sequence one time
 CHOICES = {
     "rounding": (None, "down", "nearest", "up"),
     "outside": ("error", "drop"),
@@ -32,6 +33,9 @@ class Settings:
     outside: str = "error"
     missing: str = "error"
     absent: str | None = None
+    covariates: Any = None
+    categories: Any = None
+    complete: bool = False
     spelling: Spelling = attrs.Factory(Spelling)
 
     @classmethod

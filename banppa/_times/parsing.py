@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from banppa._base.errors import DataError
-from banppa._base.types import Array
 from banppa._times.dates import CLOCK, from_index, parse_clock_times, parse_dates, unreadable
 from banppa._times.numerals import looks_numeric, parse_numbers
 from banppa._times.values import Spelling, Times, Where, plain_times
@@ -126,14 +125,7 @@ def _from_text(series: pd.Series, spelling: Spelling, where: Where) -> Times:
         times = parse_dates(texts, spelling.dayfirst, first_use)
     positions = np.full(len(stripped) + 1, -1)
     positions[filled] = np.arange(len(filled))
-    return attrs.evolve(times, values=_spread(times.values, positions[codes]))
-
-
-def _spread(values: Array, positions: Array) -> Array:
-    """``values[positions]``, and missing where the position is -1."""
-    if (positions < 0).any():
-        values = np.append(values, np.array(["NaT"], values.dtype) if values.dtype.kind in "Mm" else np.nan)
-    return values[positions]
+    return times.spread(positions[codes])
 
 
 def _all_read(parsed: Any, texts: list[str], where: Where, expected: str) -> Any:

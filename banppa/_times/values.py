@@ -42,6 +42,13 @@ class Times:
     def take(self, at: Any) -> "Times":
         return attrs.evolve(self, values=self.values[at])
 
+    def spread(self, at: Array) -> "Times":
+        """Like :meth:`take`, but missing where the position is -1."""
+        if (at >= 0).all():
+            return self.take(at)
+        blank = np.nan if self.kind == "number" else np.array("NaT", self.values.dtype)
+        return attrs.evolve(self, values=np.append(self.values, blank)[at])
+
     def export(self) -> Any:
         """An array, or a pandas ``DatetimeIndex`` where there is a time zone to keep."""
         if self.timezone is None:
