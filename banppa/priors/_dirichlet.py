@@ -70,7 +70,7 @@ class Dirichlet(Allocation):
         from banppa._numerics.loops.urn import mean_weights
 
         alpha, prior = urn_of(self)
-        weights = mean_weights(alpha, prior, np.ascontiguousarray(counts), np.array(exposure, order="C"))
+        weights = mean_weights(alpha, prior, counts, exposure)
         gamma = weights * ((alpha.sum() + counts.sum(1)) / weights.sum(1))[:, None]
         return self._with_rate(gamma, counts, exposure)
 

@@ -69,7 +69,8 @@ class StickBreaking(Allocation):
         from banppa._numerics.loops.sticks import ascend
 
         a, b, rates = (part.copy() for part in _unpack(params))
-        ascend(a, b, np.ascontiguousarray(counts), np.ascontiguousarray(rates[:, None] * exposure), float(self.alpha))
+        cost = np.ascontiguousarray(rates[:, None] * exposure)
+        ascend(a, b, np.ascontiguousarray(counts), cost, float(self.alpha), np.ones(counts.shape[1]))
         return self._with_rate(a, b, counts, exposure)
 
     def expectations(self, params: Array) -> tuple[Array, Array]:

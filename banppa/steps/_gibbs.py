@@ -32,7 +32,13 @@ def _noise(n_particles: int) -> Array:
 def _problem(shard: Shard, given: Broadcast) -> tuple[Any, ...]:
     """The leading arguments of the compiled loops: counts, rates in cells, concentrations, prior, exposure."""
     urn = urn_of(cast(Dirichlet, given.allocation))
-    return *shard.counts.csr, shard.counts.in_cells(given.rates), *urn, shard.exposure(given.squares)
+    return (
+        *shard.counts.csr,
+        shard.counts.in_cells(given.rates),
+        *urn,
+        shard.exposure(given.squares),
+        np.ones((1, len(urn[0]))),
+    )
 
 
 def _labels(shard: Shard, problem: tuple[Any, ...], salt: int) -> Array:
@@ -40,7 +46,7 @@ def _labels(shard: Shard, problem: tuple[Any, ...], salt: int) -> Array:
 
     if shard.labels is not None:
         return shard.labels.copy()
-    return first_labels(*problem, np.ascontiguousarray(shard.credited), shard.keys, salt)
+    return first_labels(*problem, shard.credited, shard.keys, salt)
 
 
 @storable("gibbs")
@@ -83,7 +89,7 @@ class GibbsStep(LocalStep):
     def sweep(self, shard: Shard, given: Broadcast, n_passes: int) -> tuple[Shard, Summary]:
         from banppa._numerics.loops.urn import mean_weights, prior_statistics, sample
 
-        problem = *_, in_cells, alpha, prior, exposure = _problem(shard, given)
+        problem = *_, in_cells, alpha, prior, exposure, _ = _problem(shard, given)
         labels = _labels(shard, problem, given.salt)
         credited, by_cell, tallies, log_rate = sample(*problem, labels, shard.keys, given.salt, max(n_passes, 1))
         load = shard.load(mean_weights(alpha, prior, credited, exposure))
@@ -100,13 +106,13 @@ class GibbsStep(LocalStep):
         if shard.labels is None:
             sample(*problem, labels, shard.keys, given.salt + 1, n_passes // 4 + 1)
         credited = sample(*problem, labels, shard.keys, given.salt, n_passes)[0]
-        params = given.allocation.posterior(credited, problem[-1])
+        params = given.allocation.posterior(credited, problem[-2])
         return attrs.evolve(shard, credited=credited, params=params, labels=labels), None
 
     def evidence(self, shard: Shard, given: Broadcast) -> tuple[float, float]:
         from banppa._numerics.loops.particles import log_evidence
 
-        problem, size = (*_problem(shard, given), np.ascontiguousarray(shard.credited)), self.settings.n_particles
+        problem, size = (*_problem(shard, given), shard.credited), self.settings.n_particles
         first, second = (log_evidence(*problem, shard.keys, salt, _noise(size), size) for salt in (1, 2))
         # The log of an unbiased estimate falls short by half its variance, which the pair measures.
         variance = (first - second) ** 2 / 2

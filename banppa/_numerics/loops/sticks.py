@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from banppa._base.types import Array
 from banppa._numerics.loops import compiled
 from banppa._numerics.loops.special import digamma, trigamma
@@ -22,7 +20,7 @@ def _step(a: float, b: float, prior_a: float, prior_b: float, price: float) -> t
     """A natural-gradient step, halved until it helps. With no price it is the conjugate update."""
     both = trigamma(a + b)
     fisher_a, fisher_b = trigamma(a) - both, trigamma(b) - both
-    pull = price / ((a + b) ** 2 * (fisher_a * fisher_b - both * both))
+    pull = price / ((a + b) * (a + b) * (fisher_a * fisher_b - both * both))
     step_a = prior_a - a - pull * (fisher_b * b - both * a)
     step_b = prior_b - b - pull * (both * b - fisher_a * a)
     if abs(price) < 0.1 * min(prior_a, prior_b, a, b) and abs(step_a) < 0.5 * a and abs(step_b) < 0.5 * b:
@@ -36,10 +34,12 @@ def _step(a: float, b: float, prior_a: float, prior_b: float, price: float) -> t
 
 
 @compiled
-def ascend(taken: Array, left: Array, counts: Array, cost: Array, alpha: float) -> None:
-    """Update each stick in place, last first. ``cost[d, k]`` is the sequence's rate times the volume."""
+def ascend(taken: Array, left: Array, counts: Array, cost: Array, alpha: float, reach: Array) -> None:
+    """Update each stick in place, last first. ``cost[d, k]`` is the sequence's rate times the volume.
+
+    ``reach`` is (K,) ones, to work in.
+    """
     n_sticks = taken.shape[1]
-    reach = np.ones(n_sticks + 1)
     for d in range(len(taken)):
         for k in range(n_sticks):
             reach[k + 1] = reach[k] * left[d, k] / (taken[d, k] + left[d, k])

@@ -1,7 +1,7 @@
 """Collapsed Gibbs sampling of which component each event came from, under a Dirichlet prior on the shares.
 
-``prior`` is the pair (shape, rate) of the Gamma prior on a sequence's total. See :func:`scales` for how
-unequal exposure is handled.
+``prior`` is the pair (shape, rate) of the Gamma prior on a sequence's total. ``gains``, of shape (D, K) or (1, K),
+multiply each sequence's rates, and ``exposure`` already includes them.
 """
 
 import math
@@ -10,29 +10,28 @@ import numpy as np
 
 from banppa._base.types import Array
 from banppa._numerics.loops import compiled
-from banppa._numerics.loops.special import digamma, scramble, uniform
+from banppa._numerics.loops.special import scramble, uniform
+
+_MOST_STEPS = 60  # in solving for the scales. Bisection alone would reach the last bit in as many
+_MOST_EM, _AT_REST = 100, 0.003  # steps toward a sequence's mode, and the chi-square of a step that ends them
 
 
 @compiled
-def scales(filled: Array, exposure: Array, surplus: float, rate: float, out: Array) -> float:
-    """Write the factors that turn ``filled`` = concentration + counts into mean weights. Returns their total.
-
-    Weights w with a Gamma total S and Dirichlet shares have density prod(w^(alpha-1)) S^surplus exp(-rate S),
-    where surplus = shape - sum(alpha). Taking the tangent of ln S at the posterior mean leaves independent Gamma
-    posteriors with rates b + exposure, where b = rate - surplus / S. It is exact when exposures are equal.
-    """
-    least, most, mass = np.inf, 0.0, 0.0
+def _scale(filled: Array, exposure: Array, surplus: float, rate: float, out: Array) -> None:
+    least, most, mass = exposure[0], exposure[0], 0.0
     for k in range(len(filled)):
-        least, most, mass = min(least, exposure[k]), max(most, exposure[k]), mass + filled[k]
+        least = exposure[k] if exposure[k] < least else least
+        most = exposure[k] if exposure[k] > most else most
+        mass += filled[k]
     # The unknown is x = b + least, in (x - least - rate) * S(x) + surplus = 0, which rises with x.
     x = mass * (rate + least) / (mass + surplus)
     low, high = 0.0, np.inf
-    for _ in range(60):
+    for _ in range(_MOST_STEPS):
         total, steepness = 0.0, 0.0
         for k in range(len(filled)):
             out[k] = 1 / (x + exposure[k] - least)
             total += filled[k] * out[k]
-            steepness += filled[k] * out[k] ** 2
+            steepness += filled[k] * out[k] * out[k]
         miss = (x - least - rate) * total + surplus
         if most - least <= 1e-9 * most or abs(miss) < 1e-9 * mass:
             break
@@ -40,40 +39,42 @@ def scales(filled: Array, exposure: Array, surplus: float, rate: float, out: Arr
         x -= miss / (total - (x - least - rate) * steepness)
         if not low < x < high:
             x = 2 * low if high == np.inf else (low + high) / 2
-    return total
 
 
 @compiled
-def mean_weights(alpha: Array, prior: Array, counts: Array, exposure: Array) -> Array:
-    """(D, K) posterior mean weights, given the counts."""
+def _scales(filled: Array, exposure: Array, surplus: float, rate: float, out: Array) -> None:
+    for d in range(len(filled)):
+        _scale(filled[d], exposure[d], surplus, rate, out[d])
+
+
+def scales(alpha: Array, prior: Array, counts: Array, exposure: Array) -> Array:
+    """(D, K) the factors that turn ``alpha + counts`` into mean weights.
+
+    Weights w with a Gamma total S and Dirichlet shares have density prod(w^(alpha-1)) S^surplus exp(-rate S),
+    where surplus = shape - sum(alpha). Taking the tangent of ln S at the posterior mean leaves independent Gamma
+    posteriors with rates b + exposure, where b = rate - surplus / S. It is exact when exposures are equal.
+    """
     out = np.empty(counts.shape)
-    filled, surplus = np.empty(len(alpha)), prior[0] - alpha.sum()
-    for d in range(len(counts)):
-        for k in range(len(alpha)):
-            filled[k] = alpha[k] + counts[d, k]
-        scales(filled, exposure[d], surplus, prior[1], out[d])
-        for k in range(len(alpha)):
-            out[d, k] *= filled[k]
+    _scales(np.add(alpha, counts, order="C"), np.array(exposure, order="C"), prior[0] - alpha.sum(), prior[1], out)
     return out
 
 
+def mean_weights(alpha: Array, prior: Array, counts: Array, exposure: Array) -> Array:
+    """(D, K) posterior mean weights, given the counts."""
+    return (alpha + counts) * scales(alpha, prior, counts, exposure)
+
+
 @compiled
-def first_labels(
-    indptr: Array, cells: Array, values: Array, rates: Array, alpha: Array, prior: Array, exposure: Array,
-    counts: Array, keys: Array, salt: int,
-) -> Array:  # fmt: skip
-    """A label for every event, drawn after EM from ``counts`` has brought each sequence near its mode."""
-    size, surplus = len(alpha), prior[0] - alpha.sum()
-    labels = np.empty(int(values.sum()), np.uint8)
-    filled, weight, fresh = np.empty(size), np.empty(size), np.empty(size)
-    event = 0
-    for d in range(len(counts)):
-        for k in range(size):
-            filled[k] = alpha[k] + counts[d, k]
-        for _ in range(100):
-            scales(filled, exposure[d], surplus, prior[1], weight)
+def _first_labels(
+    indptr: Array, cells: Array, values: Array, rates: Array, alpha: Array, surplus: float, rate: float,
+    exposure: Array, gains: Array, filled: Array, keys: Array, salt: int, weight: Array, fresh: Array, labels: Array,
+) -> None:  # fmt: skip
+    size, event = len(alpha), 0
+    for d in range(len(keys)):
+        for _ in range(_MOST_EM):
+            _scale(filled[d], exposure[d], surplus, rate, weight)
             for k in range(size):
-                weight[k] *= filled[k]
+                weight[k] *= filled[d, k] * gains[d % len(gains), k]
                 fresh[k] = 0.0
             for n in range(indptr[d], indptr[d + 1]):
                 cell, total = cells[n], 1e-300
@@ -84,10 +85,10 @@ def first_labels(
                     fresh[k] += share * rates[cell, k]
             moved = 0.0
             for k in range(size):
-                new = alpha[k] + fresh[k] * weight[k]
-                moved += (new - filled[k]) ** 2 / (new + 1)
-                filled[k] = new
-            if moved < 0.003:
+                step = alpha[k] + fresh[k] * weight[k] - filled[d, k]
+                filled[d, k] += step
+                moved += step * step / (filled[d, k] + 1)
+            if moved < _AT_REST:
                 break
         key, first = scramble(keys[d], ~salt), event
         for n in range(indptr[d], indptr[d + 1]):
@@ -101,24 +102,26 @@ def first_labels(
                     label += fresh[k] < point
                 labels[event] = label
                 event += 1
+
+
+def first_labels(
+    indptr: Array, cells: Array, values: Array, rates: Array, alpha: Array, prior: Array, exposure: Array,
+    gains: Array, counts: Array, keys: Array, salt: int,
+) -> Array:  # fmt: skip
+    """A label for every event, drawn after EM from ``counts`` has brought each sequence near its mode."""
+    labels, scratch = np.empty(int(values.sum()), np.uint8), np.empty((2, len(alpha)))
+    urn = alpha, prior[0] - alpha.sum(), prior[1], exposure, gains
+    _first_labels(indptr, cells, values, rates, *urn, np.add(alpha, counts, order="C"), keys, salt, *scratch, labels)
     return labels
 
 
 @compiled
-def sample(
-    indptr: Array, cells: Array, values: Array, rates: Array, alpha: Array, prior: Array, exposure: Array,
-    labels: Array, keys: Array, salt: int, n_passes: int,
-) -> tuple[Array, Array, Array, float]:  # fmt: skip
-    """Redraw every label ``n_passes`` times, in place.
-
-    Returns each event's conditional probabilities, averaged over passes and summed by sequence (D, K) and by cell
-    (cells, K); the (D, K) tallies of the last labels; and the sum of each event's log rate given the others.
-    """
-    size, surplus = len(alpha), prior[0] - alpha.sum()
-    by_sequence, tallies = np.zeros((len(keys), size)), np.zeros((len(keys), size))
-    by_cell = np.zeros(rates.shape)
-    filled, scale, chance = np.empty(size), np.empty(size), np.empty(size)
-    first, log_rate, product, per_pass = 0, 0.0, 1.0, 1 / n_passes
+def _sample(
+    indptr: Array, cells: Array, values: Array, rates: Array, alpha: Array, surplus: float, rate: float,
+    exposure: Array, gains: Array, labels: Array, keys: Array, salt: int, n_passes: int,
+    scale: Array, chance: Array, by_sequence: Array, tallies: Array, by_cell: Array,
+) -> float:  # fmt: skip
+    size, first, log_rate, product, per_pass = len(alpha), 0, 0.0, 1.0, 1 / n_passes
     for d in range(len(keys)):
         n_events = 0
         for n in range(indptr[d], indptr[d + 1]):
@@ -126,10 +129,12 @@ def sample(
         tally, mine, key = tallies[d], by_sequence[d], scramble(keys[d], salt)
         for event in range(first, first + n_events):
             tally[labels[event]] += 1
-        for turn in range(n_passes):
+        for turn in range(n_passes if n_events else 0):
             for k in range(size):
-                filled[k] = alpha[k] + tally[k]
-            scales(filled, exposure[d], surplus, prior[1], scale)
+                chance[k] = alpha[k] + tally[k]
+            _scale(chance, exposure[d], surplus, rate, scale)
+            for k in range(size):
+                scale[k] *= gains[d % len(gains), k]
             event, new = first, -1
             for n in range(indptr[d], indptr[d + 1]):
                 cell = np.uint32(cells[n])
@@ -146,7 +151,7 @@ def sample(
                     for k in range(size):
                         below += chance[k]
                         new += below < point
-                    labels[event] = new = min(new, size - 1)
+                    labels[event] = new = new - (new == size)
                     for k in range(size):
                         mine[k] += chance[k] * share
                         by_cell[cell, k] += chance[k] * share
@@ -154,35 +159,43 @@ def sample(
                     if not 1e-200 < product < 1e200:
                         log_rate, product = log_rate + math.log(product), 1.0
                     event += 1
-            if n_events:
-                tally[new] += 1
+            tally[new] += 1
         first += n_events
-    return by_sequence, by_cell, tallies, (log_rate + math.log(product)) * per_pass
+    return (log_rate + math.log(product)) * per_pass
 
 
-@compiled
+def sample(
+    indptr: Array, cells: Array, values: Array, rates: Array, alpha: Array, prior: Array, exposure: Array,
+    gains: Array, labels: Array, keys: Array, salt: int, n_passes: int,
+) -> tuple[Array, Array, Array, float]:  # fmt: skip
+    """Redraw every label ``n_passes`` times, in place.
+
+    Returns each event's conditional probabilities, averaged over passes and summed by sequence (D, K) and by cell
+    (cells, K); the (D, K) tallies of the last labels; and the sum of each event's log rate given the others.
+    """
+    by_sequence, tallies, by_cell = np.zeros(exposure.shape), np.zeros(exposure.shape), np.zeros(rates.shape)
+    urn, sums = (alpha, prior[0] - alpha.sum(), prior[1], exposure, gains), (by_sequence, tallies, by_cell)
+    scratch = np.empty((2, len(alpha)))
+    log_rate = _sample(indptr, cells, values, rates, *urn, labels, keys, salt, n_passes, *scratch, *sums)
+    return by_sequence, by_cell, tallies, log_rate
+
+
+def _digamma_rise(alpha: Array, counts: Array) -> Array:
+    """(K,) the sum over the rows of whole (D, K) counts of digamma(alpha + count) - digamma(alpha)."""
+    from scipy.special import digamma
+
+    most = int(counts.max())
+    if most >= len(counts):
+        return digamma(alpha + counts).sum(0) - len(counts) * digamma(alpha)
+    bins = counts.astype(np.int64) * len(alpha) + np.arange(len(alpha))
+    repeats = np.bincount(bins.ravel(), minlength=(most + 1) * len(alpha)).reshape(most + 1, -1)
+    return (repeats[1:] * (1 / (alpha + np.arange(most)[:, None])).cumsum(0)).sum(0)
+
+
 def prior_statistics(alpha: Array, prior: Array, tallies: Array, exposure: Array) -> Array:
     """Sums over sequences of: the two sides of the fixed point for each concentration, 1, and E S."""
-    size, whole = len(alpha), alpha.sum()
-    sums = np.zeros(2 * size + 2)
-    filled, scale = np.empty(size), np.empty(size)
-    gains = np.zeros((size, 64))  # digamma(alpha + n) - digamma(alpha) for small n
-    for k in range(size):
-        for n in range(1, 64):
-            gains[k, n] = gains[k, n - 1] + 1 / (alpha[k] + n - 1)
-    at_whole = digamma(whole)
-    for d in range(len(tallies)):
-        n_events = 0.0
-        for k in range(size):
-            count = tallies[d, k]
-            filled[k] = alpha[k] + count
-            n_events += count
-            sums[k] += gains[k, int(count)] if count < 64 else digamma(filled[k]) - digamma(alpha[k])
-        total = scales(filled, exposure[d], prior[0] - whole, prior[1], scale)
-        common = digamma(whole + n_events) - at_whole
-        for k in range(size):
-            tilt = total / (scale[k] * (whole + n_events))
-            sums[size + k] += common + (math.log(tilt) if abs(tilt - 1) > 1e-8 else 0.0)
-        sums[-2] += 1
-        sums[-1] += total
-    return sums
+    scale, whole, n_events = scales(alpha, prior, tallies, exposure), alpha.sum(), tallies @ np.ones(len(alpha))
+    totals = np.einsum("dk,dk->d", alpha + tallies, scale)
+    tilts = np.log(totals / (whole + n_events)).sum() - np.ones(len(scale)) @ np.log(scale)
+    spent = _digamma_rise(whole[None], n_events[:, None]) + tilts
+    return np.concatenate([_digamma_rise(alpha, tallies), spent, [len(tallies), totals.sum()]])
