@@ -1,16 +1,18 @@
 """How much memory this process may use."""
 
-from pathlib import Path
+import sys
+
+from banppa._base.cgroups import memory_limit
 
 
 def machine_bytes() -> int:
-    """The machine's memory, or the container's limit if that is lower."""
+    """The machine's memory, or the limit of this process's container, job or ``ulimit -v`` if that is lower."""
     import psutil
 
-    limits = [psutil.virtual_memory().total]
-    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        try:
-            limits.append(int(Path(path).read_text()))
-        except (OSError, ValueError):  # no such controller, or the word "max"
-            continue
-    return min(limits)
+    limits = [psutil.virtual_memory().total, memory_limit()]
+    if sys.platform == "linux":
+        import resource
+
+        if (addressable := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            limits.append(addressable)
+    return int(min(limits))
