@@ -2,60 +2,40 @@
 
 The last ascent is the only part of a fit whose length grows with the data, so that is what is saved. A search
 before it works on a bounded sample, and is simply run again if it is cut short.
+
+No field is named here. The whole ascent is saved, and of each shard whatever differs from a newly placed one.
 """
 
-import hashlib
 import os
 import time
-from collections.abc import Iterator
-from typing import Any, cast
+from typing import Any
 
 import attrs
-import numpy as np
 
-from banppa._base.errors import ConfigurationError, ModelFileError
+from banppa._base import version
+from banppa._base.errors import ConfigurationError, ModelFileError, warn
 from banppa._base.types import Array, FilePath
-from banppa._data.table import Table
 from banppa._engine.ascent import Ascent
-from banppa._engine.monitor import Sweep
 from banppa._engine.shards import Shard, Shards, place
 from banppa._engine.sweeps import Engine, State
-from banppa._process.functions import Basis, Functions, Memory
 from banppa._storage.archive import read_archive, write_archive
-from banppa._storage.codec import decode, encode
-from banppa.likelihoods._nodes import Nodes
+from banppa._storage.codec import encode
+from banppa._storage.packing import digest, pack, unpack
 
-_KIND, _VERSION = "banppa checkpoint", 2
+_KIND, _VERSION = "banppa checkpoint", 3
 _PAUSE = 20  # the time between saves, in multiples of the time that one takes
-_LOCAL = ("credited", "params", "labels")
-_NESTED = {"basis": Basis, "memory": Memory}
 
 
-def _digest(records: Table) -> str:
-    digest = hashlib.sha256(repr(records.domain).encode())
-    for holder in [records] if records.exposure is None else [records, records.exposure]:
-        for value in attrs.astuple(cast(Any, holder), recurse=False):
-            if isinstance(value, np.ndarray):
-                digest.update(np.ascontiguousarray(value).data)
-    return digest.hexdigest()
+def _digests(shard: Shard) -> dict[str, str]:
+    return {name: digest(value) for name, value in attrs.asdict(shard, recurse=False).items()}
 
 
-def _local_state(shard: Shard) -> dict[str, Array]:
-    return {name: getattr(shard, name) for name in _LOCAL if getattr(shard, name) is not None}
+def _changes(shard: Shard, before: dict[str, str]) -> tuple[None, dict[str, Any]]:
+    return None, {name: getattr(shard, name) for name, now in _digests(shard).items() if now != before[name]}
 
 
-def _with_local_state(shard: Shard, saved: dict[str, Any]) -> tuple[Shard, None]:
-    return attrs.evolve(shard, **saved), None
-
-
-def _flatten(value: Any, prefix: str) -> Iterator[tuple[str, Array]]:
-    for name, field in attrs.asdict(value, recurse=False).items():
-        yield from _flatten(field, prefix + name) if name in _NESTED else [(prefix + name, field)]
-
-
-def _unflatten(cls: Any, arrays: dict[str, Array], prefix: str) -> Any:
-    names = attrs.fields_dict(cls)
-    return cls(*(_unflatten(_NESTED[n], arrays, prefix + n) if n in _NESTED else arrays[prefix + n] for n in names))
+def _changed(shard: Shard, changes: dict[str, Any]) -> tuple[Shard, None]:
+    return attrs.evolve(shard, **changes), None
 
 
 @attrs.define
@@ -65,54 +45,69 @@ class Checkpoint:
     shards: Shards  # of tables
     _identity: dict[str, Any] = attrs.field(init=False)
     _due: float = attrs.field(init=False, default=0.0)
+    _failing: bool = attrs.field(init=False, default=False)
+    _newly_placed: tuple[Any, list[dict[str, str]]] = attrs.field(init=False, default=(None, []))  # a grid, digests
 
     def __attrs_post_init__(self) -> None:
         folder = os.path.dirname(os.path.abspath(self.path))
         if not os.path.isdir(folder) or not os.access(folder, os.W_OK):
             raise ConfigurationError(f"A checkpoint cannot be written in {folder}. Create it, or choose another.")
         model, seed = encode(self.engine.model), self.engine.seed
-        self._identity = {"model": model, "seed": seed, "data": self.shards.collect(_digest)}
+        self._identity = {"model": model, "seed": seed, "data": self.shards.collect(digest)}
 
     def offer(self, now: Ascent) -> None:
-        """Save, unless saving would then take too much of the time."""
+        """Save, unless saving would then take too much of the time. A failure to write does not stop the fit."""
         started = time.monotonic()
-        if started >= self._due or now.converged:
-            self._save(now)
-            self._due = started + _PAUSE * (time.monotonic() - started)
+        if started < self._due and not now.converged:
+            return
+        try:
+            write_archive(self.path, _KIND, _VERSION, *self._contents(now))
+        except OSError as error:
+            if not self._failing:
+                warn(
+                    f"The checkpoint {os.fspath(self.path)} could not be written ({error.strerror}). The fit goes on "
+                    "and will try again, and any earlier checkpoint is whole. Make room there, or mend the folder."
+                )
+            self._failing = True
+        else:
+            self._failing = False
+        self._due = started + _PAUSE * (time.monotonic() - started)
 
-    def _save(self, now: Ascent) -> None:
+    def _placed(self, state: State) -> Shards:
+        return self.shards.update(place, self.engine.likelihood, state.grid)[0]
+
+    def _contents(self, now: Ascent) -> tuple[dict[str, Any], dict[str, Array]]:
         state, monitor = now.state, self.engine.monitor
-        parts = state.prior, state.allocation, state.constraint, state.grid.warp
-        header = self._identity | {
-            "state": encode((*parts, state.grid.whole, state.grid.exact, state.objective, state.age, state.round)),
-            "ascent": [now.n_sweeps, now.converged],
-            "history": encode(tuple(map(attrs.astuple, monitor.history))),
-            "warnings": monitor.warnings,
-        }
-        arrays = dict(_flatten(state.latent, "latent"), counts=state.counts, load=state.load, trail=now.trail)
-        arrays |= {"positions": state.grid.positions, "widths": state.grid.widths}
-        for index, saved in enumerate(state.shards.collect(_local_state)):
-            arrays |= {f"{name}{index}": array for name, array in saved.items()}
-        write_archive(self.path, _KIND, _VERSION, header, arrays)
+        if self._newly_placed[0] is not state.grid:
+            self._newly_placed = state.grid, self._placed(state).collect(_digests)
+        changes = state.shards.update_each(_changes, self._newly_placed[1])[1]
+        bare = attrs.evolve(now, state=attrs.evolve(state, shards=None))  # type: ignore[arg-type]
+        arrays: dict[str, Array] = {}
+        saved = pack((bare, changes, monitor.history, monitor.warnings, monitor.work), arrays)
+        return self._identity | {"banppa": version.VERSION, "saved": saved}, arrays
 
     def resume(self) -> Ascent | None:
         """The saved point, or None if there is no file yet."""
         if not os.path.exists(self.path):
             return None
         header, arrays = read_archive(self.path, _KIND, _VERSION)
+        subject, afresh = f"The checkpoint {os.fspath(self.path)}", "delete it, or give another path, to start afresh."
+        if (header["version"], writer := header.get("banppa", "0.1.0")) != (_VERSION, version.VERSION):
+            raise ModelFileError(
+                f"{subject} was written by banppa {writer}, whose fit this version cannot go on with. "
+                f"Finish it with that version, or {afresh}"
+            )
         for name, value in self._identity.items():
-            if header[name] != value:
+            if header.get(name) != value:
                 raise ModelFileError(
-                    f"The checkpoint {os.fspath(self.path)} belongs to a fit whose {name} differs from this one's. "
+                    f"{subject} belongs to a fit whose {name} differs from this one's. "
                     "Repeat that fit exactly, or give another path."
                 )
-        prior, allocation, constraint, timeline, whole, exact, *counters = decode(header["state"])
-        grid = Nodes(timeline, arrays["positions"], arrays["widths"], whole, exact)
-        saved = [{n: arrays[f"{n}{i}"] for n in _LOCAL if f"{n}{i}" in arrays} for i in range(len(header["data"]))]
-        shards = self.shards.update(place, self.engine.likelihood, grid)[0].update_each(_with_local_state, saved)[0]
-        latent = _unflatten(Functions, arrays, "latent")
-        state = State(shards, grid, prior, latent, allocation, constraint, arrays["counts"], arrays["load"], *counters)
         monitor = self.engine.monitor
-        monitor.history += [Sweep(*fields) for fields in decode(header["history"])]
-        monitor.warnings, monitor.kept = header["warnings"], state
-        return Ascent(state, header["ascent"][0], arrays["trail"], header["ascent"][1])
+        try:
+            now, changes, monitor.history, monitor.warnings, monitor.work = unpack(header["saved"], arrays)
+            shards = self._placed(now.state).update_each(_changed, changes)[0]
+        except (LookupError, TypeError, ValueError, AttributeError) as error:
+            raise ModelFileError(f"{subject} is corrupt ({error}). Copy it again, or {afresh}") from error
+        monitor.kept = attrs.evolve(now.state, shards=shards)
+        return attrs.evolve(now, state=monitor.kept)

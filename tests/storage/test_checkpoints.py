@@ -1,12 +1,20 @@
 """A fit that is stopped keeps its best state, and resumes to the result that it would have had."""
 
+import errno
+import json
+import os
 import subprocess
 import sys
 
+import attrs
 import numpy as np
 import pytest
+import scipy.sparse
 
 import banppa
+from banppa._base.remedies import in_python, reworded, setting
+from banppa._storage.archive import read_archive, write_archive
+from banppa._storage.packing import digest, pack, unpack
 
 EVENTS = banppa.datasets.synthetic("A", n_sequences=400).train
 
@@ -70,3 +78,58 @@ def test_an_interrupted_search_on_a_sample_still_gives_every_sequence_its_weight
     assert not fit.converged
     assert "interrupted" in fit.warnings[-1]
     assert np.corrcoef(fit.weights.sum(1), events.totals)[0, 1] > 0.99
+
+
+def test_a_full_disk_costs_the_checkpoint_but_not_the_fit(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    def fill_the_disk(sweep):
+        if sweep.index == 5:
+            monkeypatch.setattr(os, "fsync", full)
+
+    model = banppa.build("lppa", n_components=2, n_inducing=8, tolerance=1e-2)
+    monkeypatch.setattr("banppa._storage.checkpoints._PAUSE", 0)
+    with pytest.warns(banppa.BanppaWarning, match="No space left on device.*goes on") as caught:
+        fit = model.fit(EVENTS, checkpoint=tmp_path / "c", callback=fill_the_disk)
+    assert (len(caught), fit.converged, os.listdir(tmp_path)) == (1, True, ["c"])
+    monkeypatch.undo()
+    np.testing.assert_array_equal(model.fit(EVENTS, checkpoint=tmp_path / "c").weights, fit.weights)
+
+
+@pytest.mark.parametrize(
+    ("version", "change", "message"),
+    [
+        (2, lambda header: header.pop("banppa"), r"written by banppa 0\.1\.0.*start afresh"),
+        (3, lambda header: header.update(banppa="9.0"), r"written by banppa 9\.0"),
+        (3, lambda header: header.pop("saved"), "corrupt"),
+        (
+            3,
+            lambda header: header["saved"][1][0][1].__setitem__(slice(2), [["leaf", "os"], ["leaf", "getcwd"]]),
+            "getcwd",
+        ),
+    ],
+)
+def test_a_checkpoint_that_cannot_be_resumed_says_why(tmp_path, version, change, message):
+    path, model = tmp_path / "c", banppa.build("lppa", n_components=1, n_inducing=6, tolerance=1e-2)
+    model.fit(EVENTS, checkpoint=path)
+    header, arrays = read_archive(path, "banppa checkpoint", 3)
+    change(header)
+    write_archive(path, "banppa checkpoint", version, header | {"version": version}, arrays)
+    with pytest.raises(banppa.ModelFileError, match=message):
+        model.fit(EVENTS, checkpoint=path)
+
+
+def test_packing_keeps_every_kind_of_value():
+    advice = "Raise " + setting("tolerance") + in_python(" here", otherwise=" or " + setting("window", (0, 1)))
+    value = {
+        "numbers": [np.eye(2), np.zeros((0, 3), np.uint8), -np.inf, None, np.array(["a", 1], object)],
+        "others": (scipy.sparse.csr_array(np.eye(3)), banppa.priors.Matern32(), banppa.Sweep(0, "fit", 1, 2, 0.5)),
+        "advice": advice,
+    }
+    arrays = {}
+    back = unpack(json.loads(json.dumps(pack(value, arrays), allow_nan=False)), arrays)
+    assert (repr(back), digest(back)) == (repr(value), digest(value))
+    assert reworded(back["advice"], repr) == reworded(advice, repr)
+    back["others"] = (*back["others"][:2], attrs.evolve(back["others"][2], index=1))
+    assert digest(back) != digest(value)
