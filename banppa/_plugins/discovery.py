@@ -24,7 +24,7 @@ SLOTS: dict[str, type[Component]] = {
     "optimizer": Optimizer,
     "likelihood": Likelihood,
 }
-_HOOKS = {f"banppa_{slot}s": slot for slot in SLOTS}
+_HOOKS = {f"banppa_{slot.removesuffix('s')}s": slot for slot in SLOTS}
 _FAULTS = (Exception, SystemExit)
 
 
@@ -79,7 +79,14 @@ def _offers(plugin: object, distribution: str) -> Iterator[Registered | str]:
     manager.add_hookspecs(hookspecs)
     manager.register(plugin)
     marked = {caller.name for caller in manager.get_hookcallers(plugin) or ()}
-    named = {name for name in dir(plugin) if name.startswith("banppa_") and inspect.isroutine(getattr(plugin, name))}
+    # A marked function may have any name, since hookimpl(specname=...) says which hook it answers.
+    named = {
+        name
+        for name in dir(plugin)
+        if name.startswith("banppa_")
+        and inspect.isroutine(getattr(plugin, name))
+        and manager.parse_hookimpl_opts(plugin, name) is None
+    }
     if not marked | named:
         yield f"has no hooks. Its entry point should name a module with one of: {', '.join(_HOOKS)}."
     for hook in sorted(marked | named):

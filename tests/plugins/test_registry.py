@@ -44,6 +44,12 @@ def test_every_hook_is_documented(hook):
     assert f".. autofunction:: banppa.hookspecs.{hook}\n" in page.read_text()
 
 
+@pytest.mark.parametrize("function", ["banppa_more_kernels", "anything", "banppa_allocations"])
+def test_a_function_of_any_name_may_say_which_hook_it_answers(install, function):
+    install("acme-parts", source(hook=function, mark="@banppa.hookimpl(specname='banppa_kernels')"))
+    assert (origins()["kernel", "mine"], banppa.plugins().problems) == ("acme-parts", ())
+
+
 FAULTS = {
     "import": ("import no_such_module", "ModuleNotFoundError: No module named 'no_such_module'"),
     "syntax": ("def (", "SyntaxError"),
@@ -57,6 +63,7 @@ FAULTS = {
     "name": (source("return {3: Mine}"), "its name is 3"),
     "misspelt": (source(hook="banppa_kernel"), "unknown hook banppa_kernel. Rename it to one of: banppa_kernels"),
     "prefix": (source(hook="kernels"), "unknown hook kernels"),
+    "specname": (source(mark="@banppa.hookimpl(specname='kernals')"), "unknown hook kernals"),
     "unmarked": (source(mark=""), "Decorate it with @banppa.hookimpl"),
     "arguments": (source().replace("kernels()", "kernels(extra)"), "extra"),
     "empty": ("", "has no hooks"),
