@@ -13,6 +13,7 @@ from banppa._base.wording import count_of
 from banppa._data.dataset import Dataset
 from banppa._data.ids import Ids, id_index
 from banppa._reading.assemble import assemble
+from banppa._reading.columns import as_frame
 from banppa._reading.covariates import covariates_for
 from banppa._reading.frames import Layout, gather_frame
 from banppa._reading.observed import per_sequence
@@ -69,7 +70,7 @@ class Events:
         ids, records, where = gather_sequences(sequences, settings.spelling)
         ordered = isinstance(sequences, list | tuple | np.ndarray)
         settings = attrs.evolve(settings, covariates=covariates_for(covariates, ids, ordered))
-        return cls(Dataset(ids, assemble(ids, records, settings, where)))
+        return cls(assemble(ids, records, settings, where))
 
     @classmethod
     def from_frame(
@@ -135,8 +136,10 @@ class Events:
             ``"unix_ns"`` for time since 1970; or ``"excel"`` for a spreadsheet's serial dates.
         """
         settings = Settings.among(locals())
-        ids, records, settings, where = gather_frame(frame, Layout(sequence, time, end, count), settings)
-        return cls(Dataset(ids, assemble(ids, records, settings, where)))
+        ids, records, settings, where = gather_frame(
+            frame := as_frame(frame), Layout(sequence, time, end, count), settings
+        )
+        return cls(assemble(ids, records, settings, where, len(frame)))
 
     @classmethod
     def from_counts(
@@ -164,7 +167,7 @@ class Events:
         settings = Settings(window=window, period=period, unit=unit, timezone=timezone, absent="unobserved")
         ordered = ids is None and not hasattr(counts, "keys")
         settings = attrs.evolve(settings, covariates=covariates_for(covariates, names, ordered))
-        return cls(Dataset(names, assemble(names, records, settings, str)))
+        return cls(assemble(names, records, settings, str))
 
     @property
     def ids(self) -> Ids:
@@ -261,7 +264,7 @@ class Events:
         rows = [self._row(name) for name in unique_ids(ids)]
         if not rows:
             raise DataError("select was given no ids. Name at least one sequence.")
-        return Events(Dataset(tuple(self.ids[row] for row in rows), self._data.timeline.take(np.array(rows))))
+        return Events(self._data.take(np.array(rows)))
 
     def before(self, time: Any) -> "Events":
         """What was known before ``time``, with the rest of the window marked as not watched.

@@ -9,7 +9,6 @@ import attrs
 
 from banppa._api.events import Events
 from banppa._base.errors import DataError
-from banppa._data.dataset import Dataset
 from banppa._reading.assemble import assemble
 from banppa._reading.columns import matches, names_of
 from banppa._reading.files import File, read_covariates, read_observed, with_numbers
@@ -74,4 +73,4 @@ def read_events(
     ids, records, settings, where = gather_frame(
         frame, layout, settings, lambda at: f"{noun} {places[at]} of {file.path.name}"
     )
-    return Events(Dataset(ids, assemble(ids, records, settings, where)))
+    return Events(assemble(ids, records, settings, where, len(frame)))

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from banppa._base.errors import DataError
+from banppa._base.types import Array
 from banppa._data.alignment import aligned, timeline_of
 from banppa._data.ids import Ids
 from banppa._data.table import Domain, Table
@@ -13,11 +14,20 @@ from banppa._data.timeline import Timeline
 from banppa._times.clock import Clock
 
 
+@attrs.frozen
+class Intake:
+    """How many rows were given, and how many of them were not kept, by a reason that ends the phrase "12 rows"."""
+
+    n_rows: int
+    dropped: dict[str, int]
+
+
 @attrs.frozen(eq=False)
 class Dataset:
     ids: Ids
     timeline: Timeline
     table: Table = attrs.Factory(lambda self: self.timeline.table(), takes_self=True)
+    intake: Intake | None = None  # only for events just as they were read
 
     def __attrs_post_init__(self) -> None:
         table, records = self.table, self.timeline.records
@@ -43,6 +53,10 @@ class Dataset:
         if (clock, domain) == (self.clock, self.table.domain):
             return self.table
         return aligned(self.timeline, self.ids, clock, domain)
+
+    def take(self, rows: Array) -> "Dataset":
+        """The chosen sequences, in the order given."""
+        return Dataset(tuple(self.ids[row] for row in rows), self.timeline.take(rows))
 
     def thin(self, p: float, seed: int | None) -> tuple["Dataset", "Dataset"]:
         records, rng = self.timeline.records, np.random.default_rng(seed)

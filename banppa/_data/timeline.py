@@ -11,9 +11,10 @@ from banppa._data.covariates import Covariates
 from banppa._data.rows import Rows, order_within
 from banppa._data.spans import Spans, exposure_of
 from banppa._data.table import Domain, Exposure, Table
-from banppa._times.clock import LEAP_DAY, Clock, fold, is_leap
+from banppa._times.clock import LEAP_DAY, SECONDS, Clock, fold, is_leap
 from banppa._times.conversion import as_times
 from banppa._times.rounding import Rounding
+from banppa._times.values import Times, in_nanoseconds
 
 Window = tuple[float, float]
 OPEN: Window = (-np.inf, np.inf)
@@ -24,10 +25,24 @@ class Origins:
     """Where each sequence's time begins, on the clock of the times as they were given."""
 
     clock: Clock
-    numeric: Array  # (D,)
+    times: Times  # (D,)
+    numeric: Array = attrs.field(init=False, default=attrs.Factory(lambda self: self.clock.unfolded(self.times), True))
+
+    def take(self, rows: Array) -> "Origins":
+        return Origins(self.clock, self.times.take(rows))
 
     def ages(self, values: Any, owners: Array) -> Array:
         return self.clock.unfolded(values) - self.numeric[owners]
+
+    def since(self, times: Times, owners: Array) -> Times:
+        """Ages as numbers or durations. Nanoseconds bypass the axis, whose floats would round them."""
+        axis = Clock("duration" if self.clock.unit else "number", self.clock.unit)
+        (whole, rest), (starts, start_rest) = times.microseconds(), self.times.microseconds()
+        if rest is None and start_rest is None:
+            return axis.instants(self.ages(times, owners))
+        ages = np.rint(Origins(self.clock, starts).ages(whole, owners) * SECONDS[axis.unit] * 1e6).astype("m8[us]")
+        ages = in_nanoseconds(ages) + (np.timedelta64(0, "ns") if rest is None else rest)
+        return Times(ages if start_rest is None else ages - start_rest[owners])
 
 
 @attrs.frozen(eq=False)
@@ -64,7 +79,7 @@ class Timeline:
             self,
             records=self.records.take(rows),
             watched=self.watched and self.watched.take(rows),
-            origins=origins and Origins(origins.clock, origins.numeric[rows]),
+            origins=origins and origins.take(rows),
             folded_exposure=exposure and exposure.take(rows),
             covariates=self.covariates and self.covariates.take(rows).compact(),
         )

@@ -12,8 +12,8 @@ from banppa._times.values import Times, Where
 from banppa._times.zones import from_wall, zone_name
 
 
-def clean(records: Rows, settings: Settings, where: Where) -> tuple[Rows, float]:
-    """Complete rows in their time zone, and the floating-point error that the times may carry."""
+def clean(records: Rows, settings: Settings, where: Where) -> tuple[Rows, float, dict[str, int]]:
+    """Complete rows in their time zone, the floating-point error that the times may carry, and other rows dropped."""
     times, ends = records.times, records.ends
     if ends is not None and len(ends.values) and not ends.missing.all():
         if ends.kind != times.kind:
@@ -31,10 +31,9 @@ def clean(records: Rows, settings: Settings, where: Where) -> tuple[Rows, float]
                 "An interval must end after it starts, and does not include its end."
             )
     records = _complete(records, settings, where)
-    require_events(records)
     if records.counts is not None:
         records = attrs.evolve(records, counts=records.counts.astype(np.int64))
-    return _in_full_precision(records)
+    return *_in_full_precision(records), {}
 
 
 def require_events(records: Rows) -> None:
@@ -88,7 +87,7 @@ def _complete(records: Rows, settings: Settings, where: Where) -> Rows:
 
 def _in_full_precision(records: Rows) -> tuple[Rows, float]:
     values = records.times.values
-    if records.times.kind != "number":
+    if records.times.kind != "number" or not len(values):
         return records, 0.0
     sample = values[:: len(values) // 1000 + 1]
     if sample.min() >= 1800_01_01 and sample.max() <= 2100_12_31 and np.ptp(sample) > 31:

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from banppa._base.errors import DataError, warn
+from banppa._base.errors import DataError
 from banppa._base.types import Array
 from banppa._base.wording import count_of
 from banppa._data.ids import Ids
@@ -14,11 +14,12 @@ from banppa._reading.settings import Settings
 from banppa._times.lattice import NOISE
 
 
-def confine(timeline: Timeline, ids: Ids, settings: Settings, slack: float) -> Timeline:
-    """Refuse or drop events that fell outside the window, or when their sequence was not watched."""
+def confine(timeline: Timeline, ids: Ids, settings: Settings, slack: float) -> tuple[Timeline, dict[str, int]]:
+    """Refuse or drop events outside the window, or when their sequence was not watched. Also how many rows went."""
     rounding, drop = timeline.rounding, settings.outside == "drop"
     slack += NOISE * rounding.tick * (not rounding.months)
     outside, on_edge = outside_window(timeline, timeline.stated, slack)
+    dropped = {"outside the window": len(outside)}
     if len(outside):
         place = "the window [{}, {}]".format(*map(timeline.show, timeline.stated))
         timeline = _drop(timeline, ids, outside, drop, place, "Widen the window")
@@ -28,6 +29,7 @@ def confine(timeline: Timeline, ids: Ids, settings: Settings, slack: float) -> T
     watched = timeline.watched
     if watched is not None:
         inside, on_edge = within(timeline, watched, slack)
+        dropped["outside the watched time"] = int(np.count_nonzero(~inside))
         if not inside.all():
             place, remedy = "the time that their sequence was observed", "Correct observed=, entry= or exit="
             timeline = _drop(timeline, ids, np.flatnonzero(~inside), drop, place, remedy)
@@ -36,7 +38,7 @@ def confine(timeline: Timeline, ids: Ids, settings: Settings, slack: float) -> T
             watched = Spans.merged(len(ids), watched.owners, starts, ends, slack)
             window = _prefer(timeline.stated, (float(starts.min()), float(ends.max())))
             timeline = attrs.evolve(timeline, watched=watched, window=window)
-    return timeline
+    return timeline, dropped
 
 
 def _prefer(window: Window, fallback: Window) -> Window:
@@ -89,7 +91,7 @@ def counted_spans(timeline: Timeline, ids: Ids, settings: Settings, slack: float
     if records.ends is None and not timeline.rounding.tick:
         return watched
     (starts, ends), owners = timeline.cells(), records.owners()
-    slack += 1e-6 * float((ends - starts).min())
+    slack += 1e-6 * float((ends - starts).min()) if len(owners) else 0.0
     if records.ends is not None:
         _check_intervals(timeline, ids, starts, ends, slack)
     else:
@@ -110,7 +112,7 @@ def counted_spans(timeline: Timeline, ids: Ids, settings: Settings, slack: float
                 'or absent="unobserved" if they were not watched.'
             )
     elif settings.absent is None and np.all(records.counts) and (np.diff(covered.offsets) > 1).any():
-        warn(
+        settings.warn(
             "There are gaps between the intervals and no count is 0. The gaps are taken as not watched: pass "
             'absent="zero" if they had no events, or absent="unobserved" to confirm.'
         )

@@ -1,5 +1,6 @@
 """The options that every way of building events shares."""
 
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -37,6 +38,7 @@ class Settings:
     categories: Any = None
     complete: bool = False
     spelling: Spelling = attrs.Factory(Spelling)
+    warn: Callable[[str], None] = warn  # a worker collects its warnings for the client
 
     @classmethod
     def among(cls, arguments: dict[str, Any]) -> "Settings":
@@ -60,4 +62,4 @@ class Settings:
         """Refuse these incomplete rows, or warn that they are dropped."""
         if self.missing != "drop":
             raise DataError(f'Found {found}. Complete or remove such rows, or pass missing="drop".')
-        warn(f"Dropped {found}.")
+        self.warn(f"Dropped {found}.")

@@ -10,6 +10,7 @@ from banppa._base.errors import DataError
 from banppa._base.types import Array
 
 Where = Callable[[int], str]  # words for the place of the n-th value, such as "row 7 of column 'time'"
+NANOSECOND_REACH = 2**63 / 1e9 - 1  # in seconds
 KINDS = {"f": "number", "i": "number", "M": "datetime", "m": "duration"}
 
 
@@ -49,6 +50,16 @@ class Times:
         blank = np.nan if self.kind == "number" else np.array("NaT", self.values.dtype)
         return attrs.evolve(self, values=np.append(self.values, blank)[at])
 
+    def microseconds(self) -> tuple["Times", Array | None]:
+        """The times in whole microseconds, which reach any date, and the nanoseconds left over if there are any."""
+        if self.kind == "number" or np.datetime_data(self.values.dtype)[0] != "ns":
+            return self, None
+        whole, rest = np.divmod(self.values.view(np.int64), 1000)
+        blank = self.missing
+        whole[blank], rest[blank] = self.values[blank].view(np.int64), 0
+        coarse = attrs.evolve(self, values=whole.view(f"{self.values.dtype.kind}8[us]"))
+        return coarse, rest.view("m8[ns]") if rest.any() else None
+
     def export(self) -> Any:
         """An array, or a pandas ``DatetimeIndex`` where there is a time zone to keep."""
         if self.timezone is None:
@@ -64,6 +75,22 @@ class Times:
         import pandas as pd
 
         return pd.Index(self.take([at]).export())[0]
+
+
+def fits_nanoseconds(values: Array) -> Array:
+    """Which datetimes or durations 64 bits of nanoseconds can hold. NumPy wraps the others without a word."""
+    ticks = np.timedelta64(1, "s") / np.timedelta64(1, np.datetime_data(values.dtype)[0])  # type: ignore[call-overload]
+    return np.isnat(values) | (np.abs(values.view(np.int64) / ticks) < NANOSECOND_REACH)
+
+
+def in_nanoseconds(values: Array) -> Array:
+    beyond = values[~fits_nanoseconds(values)]
+    if len(beyond):
+        raise DataError(
+            f"The time {beyond[0]} cannot be held together with times in nanoseconds, which reach only 292 years "
+            "(from 1678 to 2262). Round those to microseconds."
+        )
+    return values.astype(f"{values.dtype.kind}8[ns]")
 
 
 def plain_times(values: Any) -> Times | None:

@@ -1,6 +1,7 @@
 """Data to try the package on."""
 
+from banppa.datasets._delays import delays
 from banppa.datasets._flights import flights
 from banppa.datasets._synthetic import Synthetic, mixture, synthetic
 
-__all__ = ["Synthetic", "flights", "mixture", "synthetic"]
+__all__ = ["Synthetic", "delays", "flights", "mixture", "synthetic"]

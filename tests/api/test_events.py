@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import banppa
 from banppa import BanppaWarning, DataError, Events
 from banppa.datasets import flights
 
@@ -172,3 +173,26 @@ def test_flights_covers_2013_by_day():
     assert events.window == (pd.Timestamp("2013-01-01"), pd.Timestamp("2014-01-01"))
     assert events.resolution == pd.Timedelta(days=1)
     assert events.sequence("UA EWR-IAH")[-1] == np.datetime64("2013-12-31")
+
+
+def test_delays_come_with_the_weather():
+    events = banppa.datasets.delays()
+    assert (len(events), events.n_events, events.window) == (3 * 364, 43_462, (5, 24))
+    assert list(events.covariates) == ["airport", "rain", "visibility", "wind"]
+    by_rain = pd.Series(events.totals).groupby(events.covariates["rain"].to_numpy()).mean()
+    assert by_rain["True"] > 2 * by_rain["False"]
+
+
+def test_every_row_is_accounted_for():
+    frame = pd.DataFrame({"id": [None, *"aaaabb"], "t": [1, 0, np.nan, 2, 50, 1, 9]})
+    with pytest.warns(banppa.BanppaWarning, match="Dropped 1 row"):
+        events = Events.from_frame(
+            frame, "id", "t", origin="first", window=(0, 10), exit=[9, 5], missing="drop", outside="drop"
+        )
+    dropped = {
+        "with a missing value": 2,
+        "taken as the origin": 2,
+        "outside the window": 1,
+        "outside the watched time": 1,
+    }
+    assert (events._data.intake.n_rows, events._data.intake.dropped, events.n_events) == (7, dropped, 1)
