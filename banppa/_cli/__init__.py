@@ -46,10 +46,8 @@ def _run(argv: Sequence[str] | None) -> int:
     with console.warnings_as_lines() as warned, _threads(getattr(args, "threads", None)):
         if args.command == "fit":
             return fitting.run(args, warned)
-        if args.command == "transform":
-            return applying.transform(args)
-        if args.command == "score":
-            return applying.score(args)
+        if apply := applying.COMMANDS.get(args.command):
+            return apply(args)
         if args.command == "plugins":
             return _plugins()
     parser.print_help(sys.stderr)

@@ -1,7 +1,8 @@
-"""``banppa transform`` and ``banppa score``: a saved fit, applied to another file."""
+"""``banppa transform``, ``forecast`` and ``score``: a saved fit, applied to another file."""
 
 import argparse
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -16,16 +17,21 @@ from banppa._posterior.posterior import posterior_of
 
 
 def transform(args: argparse.Namespace) -> int:
-    if args.out:
-        require_free([args.out], args.force, [args.file, _model_path(args)])
+    _require_destination(args)
     fit, events, keys = _load(args)
-    lines = tables.weight_lines(fit, keys, events.ids, fit.transform(events))
-    if args.out:
-        args.out.parent.mkdir(parents=True, exist_ok=True)
-        tables.save(args.out, lines)
-    else:
-        tables.write(sys.stdout.buffer, lines)
-    return Status.DONE
+    return _deliver(args, tables.weight_lines(fit, keys, events.ids, fit.transform(events)))
+
+
+def forecast(args: argparse.Namespace) -> int:
+    _require_destination(args)
+    fit, events, keys = _load(args)
+    asked = options.given(args, options.FORECAST)
+    if before := asked.pop("before", None):
+        whole, events = events, events.before(before)
+        if n_later := whole.n_events - events.n_events:
+            console.tell(f"set aside {count_of(n_later, 'event')} from {before} on.")
+    ahead = fit.forecast(_with_fitted_ids(fit, events), **asked)
+    return _deliver(args, tables.sequence_lines(keys, events.ids, dict(ahead.to_frame().items())))
 
 
 def score(args: argparse.Namespace) -> int:
@@ -42,6 +48,24 @@ def score(args: argparse.Namespace) -> int:
     return Status.DONE
 
 
+COMMANDS = {"transform": transform, "forecast": forecast, "score": score}
+
+
+def _require_destination(args: argparse.Namespace) -> None:
+    if args.out:
+        sources = [args.file, _model_path(args), *options.files_read(options.given(args, options.INPUT))]
+        require_free([args.out], args.force, sources)
+
+
+def _deliver(args: argparse.Namespace, lines: Iterable[str]) -> int:
+    if args.out:
+        args.out.parent.mkdir(parents=True, exist_ok=True)
+        tables.save(args.out, lines)
+    else:
+        tables.write(sys.stdout.buffer, lines)
+    return Status.DONE
+
+
 def _model_path(args: argparse.Namespace) -> Path:
     return args.model / "model.npz" if args.model.is_dir() else args.model
 
@@ -49,8 +73,7 @@ def _model_path(args: argparse.Namespace) -> Path:
 def _load(args: argparse.Namespace) -> tuple[banppa.Fit, banppa.Events, list[str]]:
     """The fit, the file's events on its clock, and the columns that make up their ids."""
     fit, passed = banppa.load(_model_path(args)), options.given(args, options.INPUT)
-    inputs = stored_options.recall(_model_path(args), fit) | passed
-    inputs = {name: value for name, value in inputs.items() if value not in ("", [""])}
+    inputs = stored_options.recall(_model_path(args), fit, passed)
     options.require_columns(inputs)
     if posterior_of(fit).clock.aged and "origin" not in inputs and "origin" not in passed:
         raise ConfigurationError(

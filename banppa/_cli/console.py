@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from typing import Any, TextIO
 
 from banppa._base.errors import BanppaWarning
+from banppa._cli import advice
 from banppa._cli.options import INPUT, MODEL
 
 
@@ -43,6 +44,7 @@ _PHRASES = {
 
 def with_flags(message: str) -> str:
     """The library's message with ``missing="drop"`` spelt as ``--missing drop``, and so on."""
+    message = advice.with_flags(message)
     for python, plain in _PHRASES.items():
         message = message.replace(python, plain)
     return _PYTHON.sub(_as_flag, message)

@@ -15,7 +15,7 @@ def require_free(paths: Sequence[Path], force: bool, sources: Sequence[Path | No
         if path.is_dir():
             raise BanppaError(f"{path} is a folder, so it cannot be written as a file. Choose another place.")
         if path.exists() and any(source and source.exists() and path.samefile(source) for source in sources):
-            raise BanppaError(f"{path} is an input, and would be replaced by a result. Choose another --out.")
+            raise BanppaError(f"{path} is an input, and would be replaced by a result. Choose another place.")
     if taken and not force:
         raise BanppaError(f"{taken[0]} already exists. Choose another --out, or pass --force to replace it.")
     folder = paths[0].parent

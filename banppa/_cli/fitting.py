@@ -2,29 +2,30 @@
 
 import argparse
 import importlib
-import shlex
 from pathlib import Path
 from typing import Any
 
 import banppa
-from banppa._base.atomic import draft_of
+from banppa._base.atomic import Access, draft_of
 from banppa._base.errors import BanppaError, ConfigurationError
-from banppa._cli import console, options, stored_options, tables
+from banppa._cli import advice, console, fields, options, stored_options, tables
 from banppa._cli.console import Status
 from banppa._cli.destination import require_free
 from banppa._report import write_report
 
 RESULTS = ("model.npz", "weights.csv", "shapes.csv", "report.html")
 _NOT_ON_A_CLUSTER = ("separator", "decimal", "encoding", "sheet", "example")
+_OTHER_FORMATS = (".csv", ".tsv", ".txt", ".json", ".jsonl", ".xlsx", ".gz", ".bz2", ".xz", ".zip")
 
 
 def run(args: argparse.Namespace, warned: list[str]) -> int:
     inputs = options.given(args, options.INPUT)
     _check_source(args, inputs)
-    model = banppa.build(**options.given(args, options.MODEL))
-    require_free([args.out / name for name in RESULTS], args.force, [args.file and Path(args.file), args.checkpoint])
+    model = fields.model_from(options.given(args, options.MODEL), args.set)
+    sources = [args.file and Path(args.file), *options.files_read(inputs)]
+    require_free([args.out / name for name in RESULTS], args.force, [*sources, args.checkpoint])
     if args.checkpoint:
-        require_free([args.checkpoint], force=True)
+        require_free([args.checkpoint], force=True, sources=sources)
     events = None if args.scheduler else _read(args, inputs)
     if events is not None and not args.quiet:
         console.tell(f"read {repr(events).removeprefix('<Events: ').removesuffix('>')}")
@@ -52,6 +53,18 @@ def _check_source(args: argparse.Namespace, inputs: dict[str, Any]) -> None:
     for name in _NOT_ON_A_CLUSTER if args.scheduler else ():
         if getattr(args, name) is not None:
             raise ConfigurationError(f"--{name} does not apply to a fit on a cluster. Leave out it or --scheduler.")
+    if args.scheduler and _is_not_parquet(Path(args.file)):
+        raise ConfigurationError(
+            f"A cluster reads Parquet, which {args.file} is not. Convert it, or leave out --scheduler to fit it here."
+        )
+
+
+def _is_not_parquet(path: Path) -> bool:
+    """Judged by the contents if this machine has the file, and otherwise by a telling name."""
+    if not path.is_file():
+        return not path.is_dir() and path.suffix.lower() in _OTHER_FORMATS
+    with path.open("rb") as file:
+        return file.read(4) != b"PAR1"
 
 
 def _read(args: argparse.Namespace, inputs: dict[str, Any]) -> banppa.Events:
@@ -88,20 +101,17 @@ def _write(
     with draft_of(model) as draft:
         fit.save(draft)
         stored_options.attach(draft, inputs)
-    for stale in (weights, shapes, report):
+    access = {path: Access.of(path) for path in (weights, shapes, report)}
+    for stale in access:
         stale.unlink(missing_ok=True)
     keys = inputs.get("sequence", ["sequence"])
-    tables.save(weights, tables.weight_lines(fit, keys, fit.ids, fit.weights))
-    tables.save(shapes, tables.shape_lines(fit))
+    tables.save(weights, tables.weight_lines(fit, keys, fit.ids, fit.weights), access[weights])
+    tables.save(shapes, tables.shape_lines(fit), access[shapes])
     source = f"the {args.example} example" if args.example else Path(args.file).name
-    write_report(fit, report, events, source=source, warnings=warned, inputs=_as_typed(inputs))
+    with draft_of(report, access[report]) as draft:
+        write_report(fit, draft, events, source=source, warnings=warned, inputs=_as_typed(inputs))
 
 
 def _as_typed(inputs: dict[str, Any]) -> dict[str, str]:
     """Each input flag, and what followed it."""
-    typed = {}
-    for name, value in inputs.items():
-        values = [] if isinstance(value, bool) else value if isinstance(value, list) else [value]
-        flag = "--monthfirst" if value is False else f"--{name.replace('_', '-')}"
-        typed[flag] = shlex.join(f"{v:.12g}" if isinstance(v, float) else "none" if v is None else v for v in values)
-    return typed
+    return dict(advice.typed(name, value).partition(" ")[::2] for name, value in inputs.items())

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -22,6 +23,14 @@ class Option:
     def flag(self) -> str:
         return "--" + self.name.replace("_", "-")
 
+    def could_give(self, value: Any) -> bool:
+        """Whether parsing this flag gives values of this type."""
+        if "nargs" in self.details:
+            return isinstance(value, list) and all(isinstance(word, str | None) for word in value)
+        if "action" in self.details:
+            return isinstance(value, bool)
+        return isinstance(value, str) or (isinstance(value, float) and "type" in self.details)
+
 
 def whole(least: int) -> Callable[[str], int]:
     def convert(text: str) -> int:
@@ -39,6 +48,12 @@ def _length(text: str) -> float | str:
         return text
 
 
+def _probability(text: str) -> float:
+    if isinstance(value := _length(text), str) or not 0 < value < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a probability between 0 and 1, such as 0.9")
+    return value
+
+
 def _window_end(text: str) -> str | None:
     return None if text.lower() in ("", "none") else text
 
@@ -48,6 +63,7 @@ def _separator(text: str) -> str:
 
 
 _COLUMNS = {"nargs": "+", "action": "extend"}
+_SWITCH = {"action": argparse.BooleanOptionalAction}
 _POLICY = {"choices": ["error", "drop"]}
 
 COLUMNS = (
@@ -56,6 +72,19 @@ COLUMNS = (
     Option("end", "COL", "a column that makes each row the interval from its time up to this end", _COLUMNS),
     Option("count", "COL", "a column with the number of events in each row"),
     Option("absent", None, "what it means that no row of counts covers some time", {"choices": ["zero", "unobserved"]}),
+    Option(
+        "covariates",
+        "COL",
+        "what is known of each sequence: columns, or files that have some of the sequence's columns",
+        _COLUMNS,
+    ),
+    Option("categories", "COL", "covariates that are categories although they are written as numbers", _COLUMNS),
+    Option(
+        "complete",
+        None,
+        "add an empty sequence for each combination of the sequence's columns, or row of covariates, with no event",
+        _SWITCH,
+    ),
 )
 TIME = (
     Option("period", "LENGTH", "fold time onto a cycle: day, week, year, 12h, or a number", {"type": _length}),
@@ -96,12 +125,7 @@ INPUT = (*COLUMNS, *TIME, *FILE)
 MODEL = (
     Option("preset", None, "auto (the default), or one of the paper's three models", {"choices": list(PRESETS)}),
     Option("n_components", "K", "the number of shapes, or the most that a search may use", {"type": whole(1)}),
-    Option(
-        "search",
-        None,
-        "whether to search for the number of shapes, as auto does",
-        {"action": argparse.BooleanOptionalAction},
-    ),
+    Option("search", None, "whether to search for the number of shapes, as auto does", _SWITCH),
     Option("n_inducing", "M", "inducing points for each shape; more allow finer detail", {"type": whole(2)}),
     Option("kernel", "NAME", "how smooth the shapes are"),
     Option("allocation", "NAME", "the prior on each sequence's weights"),
@@ -111,6 +135,17 @@ MODEL = (
     Option("local", None, "how events are shared among the shapes", {"choices": list(LOCAL_STEPS)}),
     Option("max_sweeps", "N", "the most sweeps after any search", {"type": whole(1)}),
     Option("tolerance", "X", "the gain per event, in nats, below which a fit has converged", {"type": float}),
+)
+
+FORECAST = (
+    Option(
+        "before",
+        "WHEN",
+        "when watching stopped: a time, or an age if there is an origin; any later events are set aside",
+    ),
+    Option("until", "WHEN", "the time or age to forecast up to (default: the end of the fitted window)"),
+    Option("level", "P", "the chance that an interval holds the number (default: 0.9)", {"type": _probability}),
+    Option("seed", "N", "the same seed gives the same forecast (default: 0)", {"type": whole(0)}),
 )
 
 
@@ -124,6 +159,17 @@ def keywords(inputs: dict[str, Any]) -> dict[str, Any]:
     """Input options as the library takes them: one column is a name, so that its ids are not tuples."""
     plain = {name: v[0] if isinstance(v, list) and len(v) == 1 else v for name, v in inputs.items() if v != ""}
     return plain | ({"window": tuple(plain["window"])} if "window" in plain else {})
+
+
+def files_among(covariates: list[str]) -> list[str]:
+    """Those that the library will take as files, and not as columns."""
+    return [name for name in covariates if "." in name and Path(name).expanduser().is_file()]
+
+
+def files_read(inputs: dict[str, Any]) -> list[Path]:
+    """The files that options name."""
+    names = [*files_among(inputs.get("covariates", [])), inputs.get("observed")]
+    return [Path(name).expanduser() for name in names if name]
 
 
 def require_columns(inputs: dict[str, Any]) -> None:

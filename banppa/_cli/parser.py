@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from banppa._base import version
-from banppa._cli import console, options
+from banppa._cli import console, fields, options
 from banppa._cli.options import Option, whole
 
 _EXAMPLES = """examples:
@@ -35,6 +35,7 @@ def build_parser() -> argparse.ArgumentParser:
     _fit(commands)
     _transform(commands)
     _score(commands)
+    _forecast(commands)
     commands.add_parser(
         "plugins",
         help="list the components that can be chosen by name",
@@ -60,7 +61,15 @@ def _fit(commands: Any) -> None:
     add("--force", action="store_true", help="replace results that are already there")
     add("--quiet", action="store_true", help="print only warnings and errors")
     _inputs(parser)
-    _group(parser, "model", options.MODEL, "'banppa plugins' lists the choices for each NAME.")
+    _group(parser, "model", options.MODEL, "'banppa plugins' lists the choices for each NAME.")(
+        "--set",
+        type=fields.assignment,
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="PART.FIELD=VALUE",
+        help="a field of a component, a step or the model, such as kernel.lengthscale=0.2 or search.effort=4",
+    )
     add = parser.add_argument_group("running").add_argument
     add("--seed", type=whole(0), default=0, metavar="N", help="the same seed gives the same fit (default: 0)")
     _threads(add)
@@ -74,6 +83,17 @@ def _fit(commands: Any) -> None:
 
 def _transform(commands: Any) -> None:
     parser = _applied(commands, "transform", "write the weights of new sequences under a fit's shapes")
+    _destination(parser)
+
+
+def _forecast(commands: Any) -> None:
+    purpose = "write how many more events each sequence will have, with an interval"
+    parser = _applied(commands, "forecast", purpose, "so-far.csv --before 2024-03-01 --until 2024-06-01")
+    _group(parser, "forecast", options.FORECAST, "--exit COL says when watching stopped for each sequence.")
+    _destination(parser)
+
+
+def _destination(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="CSV", help="the file to write (default: standard output)")
     parser.add_argument("--force", action="store_true", help="replace that file if it is already there")
 
@@ -88,13 +108,13 @@ def _score(commands: Any) -> None:
     )
 
 
-def _applied(commands: Any, name: str, purpose: str) -> argparse.ArgumentParser:
+def _applied(commands: Any, name: str, purpose: str, example: str = "next-month.csv") -> argparse.ArgumentParser:
     parser = commands.add_parser(
         name,
         help=purpose,
         usage="%(prog)s MODEL FILE [options]",
         description=f"{purpose[0].upper()}{purpose[1:]}.\n\n{_REMEMBERED}",
-        epilog=f"example:\n  banppa {name} results next-month.csv",
+        epilog=f"example:\n  banppa {name} results {example}",
     )
     parser.add_argument("model", type=Path, metavar="MODEL", help="a model.npz, or the folder that holds it")
     parser.add_argument("file", type=Path, metavar="FILE", help="the events, in any format that fit reads")
@@ -104,7 +124,12 @@ def _applied(commands: Any, name: str, purpose: str) -> argparse.ArgumentParser:
 
 
 def _threads(add: Any) -> None:
-    add("--threads", type=whole(1), metavar="N", help="threads to use (default: BANPPA_NUM_THREADS, or every core)")
+    add(
+        "--threads",
+        type=whole(1),
+        metavar="N",
+        help="threads to use (default: BANPPA_NUM_THREADS, or every core allowed)",
+    )
 
 
 def _inputs(parser: argparse.ArgumentParser) -> None:
@@ -113,9 +138,10 @@ def _inputs(parser: argparse.ArgumentParser) -> None:
     _group(parser, "file format", options.FILE, "Found from the contents. Pass these to settle what is ambiguous.")
 
 
-def _group(parser: argparse.ArgumentParser, title: str, members: tuple[Option, ...], note: str | None = None) -> None:
+def _group(parser: argparse.ArgumentParser, title: str, members: tuple[Option, ...], note: str | None = None) -> Any:
     add = parser.add_argument_group(title, note).add_argument
     for option in members:
         add(option.flag, metavar=option.metavar, help=option.help, **option.details)
         if option.name == "dayfirst":
             add("--monthfirst", dest="dayfirst", action="store_const", const=False, help="read 03/04/2020 as March 4")
+    return add

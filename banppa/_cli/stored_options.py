@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from banppa._api.fit import Fit
-from banppa._base.errors import ModelFileError
-from banppa._cli.options import INPUT
+from banppa._base.errors import ConfigurationError, ModelFileError
+from banppa._cli.advice import typed
+from banppa._cli.options import INPUT, files_among
 from banppa._posterior.posterior import posterior_of
 
 _MEMBER = "input_options.npy"
 _OF_ONE_FILE = ("window", "observed", "separator", "decimal", "encoding", "sheet")
+_TABLES = "covariate_files"  # their names alone, for a reminder; a model never says which file to open
 
 
 def lasting(inputs: dict[str, Any]) -> dict[str, Any]:
@@ -22,7 +24,11 @@ def lasting(inputs: dict[str, Any]) -> dict[str, Any]:
     def is_moment(name: str, value: Any) -> bool:
         return name in ("entry", "exit") and value[:1] in "+-.0123456789"
 
-    return {name: value for name, value in inputs.items() if name not in _OF_ONE_FILE and not is_moment(name, value)}
+    kept = {name: value for name, value in inputs.items() if name not in _OF_ONE_FILE and not is_moment(name, value)}
+    if files := files_among(kept.get("covariates", [])):
+        kept["covariates"] = [name for name in kept["covariates"] if name not in files]
+        kept[_TABLES] = [Path(name).name for name in files]
+    return kept
 
 
 def attach(model: Path, inputs: dict[str, Any]) -> None:
@@ -31,16 +37,30 @@ def attach(model: Path, inputs: dict[str, Any]) -> None:
         np.save(member, np.frombuffer(json.dumps(lasting(inputs)).encode(), np.uint8))
 
 
-def recall(model: Path, fit: Fit) -> dict[str, Any]:
-    """The attached options. For a model saved from Python, those that its clock implies."""
+def recall(model: Path, fit: Fit, passed: dict[str, Any]) -> dict[str, Any]:
+    """The passed options over the attached ones, or, for a model saved from Python, over those that it implies."""
     with np.load(model, allow_pickle=False) as archive:
-        if _MEMBER.removesuffix(".npy") not in archive:
-            return _implied(fit)
         try:
-            inputs = lasting(json.loads(archive[_MEMBER].tobytes()))
-        except (ValueError, TypeError, AttributeError, zipfile.BadZipFile):
+            stored = lasting(_checked(json.loads(archive[_MEMBER].tobytes()))) if _MEMBER in archive else _implied(fit)
+        except (ValueError, TypeError, AttributeError, RecursionError, zipfile.BadZipFile):
             raise ModelFileError(f"The input options in {model} are damaged. Run the fit again.") from None
-    return {option.name: inputs[option.name] for option in INPUT if option.name in inputs}
+    if (files := stored.pop(_TABLES, None)) and "covariates" not in passed:
+        again = typed("covariates", stored.get("covariates", []) + files)
+        raise ConfigurationError(
+            f"The fit took covariates from {' and '.join(files)}. Pass {again}, "
+            "with the path of a table that has these sequences."
+        )
+    return {name: value for name, value in (stored | passed).items() if value not in ("", [""], [])}
+
+
+def _checked(stored: dict[str, Any]) -> dict[str, Any]:
+    """The options that this version knows, each of the type that its flag gives."""
+    known = {option.name: option for option in INPUT}
+    for name, value in stored.items():
+        is_texts = isinstance(value, list) and all(isinstance(word, str) for word in value)
+        if (name == _TABLES and not is_texts) or (name in known and not known[name].could_give(value)):
+            raise ValueError(name)
+    return {name: value for name, value in stored.items() if name in (*known, _TABLES)}
 
 
 def _implied(fit: Fit) -> dict[str, Any]:

@@ -2,12 +2,14 @@
 
 import codecs
 import re
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import numpy as np
+
 from banppa._api.fit import Fit
-from banppa._base.atomic import draft_of
+from banppa._base.atomic import Access, draft_of
 from banppa._base.types import Array
 from banppa._posterior.posterior import posterior_of
 from banppa._times.clock import Clock
@@ -34,13 +36,17 @@ def _header(names: Iterable[str]) -> str:
     return ",".join(name if re.fullmatch(r"[^\W\d][\w ]*", name) else cell(name) for name in names)
 
 
-def weight_lines(fit: Fit, keys: Sequence[str], ids: Sequence[Hashable], weights: Array) -> Iterator[str]:
-    """A row for each sequence: a column for each of its keys, then its weights."""
-    numbers = ",".join([_NUMBER] * fit.n_components)
-    yield _header([*keys, *fit.component_names])
-    for id, row in zip(ids, weights, strict=True):
+def sequence_lines(keys: Sequence[str], ids: Sequence[Hashable], columns: Mapping[str, Any]) -> Iterator[str]:
+    """A row for each sequence: a column for each of its keys, then its numbers. A key may have a number's name."""
+    numbers = ",".join([_NUMBER] * len(columns))
+    yield _header([*(f"{key}_id" if key in columns else key for key in keys), *columns])
+    for id, row in zip(ids, np.column_stack(list(columns.values())), strict=True):
         parts = id if isinstance(id, tuple) and len(keys) > 1 else (id,)
         yield ",".join([*map(cell, parts), numbers % tuple(row.tolist())])
+
+
+def weight_lines(fit: Fit, keys: Sequence[str], ids: Sequence[Hashable], weights: Array) -> Iterator[str]:
+    return sequence_lines(keys, ids, dict(zip(fit.component_names, weights.T, strict=True)))
 
 
 def shape_lines(fit: Fit) -> Iterator[str]:
@@ -66,8 +72,8 @@ def write(file: BinaryIO, lines: Iterable[str]) -> None:
     file.writelines(f"{line}\n".encode(errors="backslashreplace") for line in lines)
 
 
-def save(path: Path, lines: Iterable[str]) -> None:
+def save(path: Path, lines: Iterable[str], access: Access | None = None) -> None:
     """With a byte order mark, without which Excel takes the file to be in a legacy encoding."""
-    with draft_of(path) as draft, draft.open("wb") as file:
+    with draft_of(path, access) as draft, draft.open("wb") as file:
         file.write(codecs.BOM_UTF8)
         write(file, lines)

@@ -21,7 +21,12 @@ from banppa._engine.monitor import Monitor
 def no_report(monkeypatch):
     """Skips the slowest output, and keeps what it was given."""
     calls = []
-    monkeypatch.setattr(fitting, "write_report", lambda fit, path, events, **notes: calls.append((events, notes)))
+
+    def write_report(fit, path, events, **notes):
+        path.write_text("")
+        calls.append((events, notes))
+
+    monkeypatch.setattr(fitting, "write_report", write_report)
     return calls
 
 
@@ -96,6 +101,8 @@ def test_a_warning_about_the_input_reaches_the_report(run, tmp_path, no_report):
         ("--example flights --n-components 0", 2, "1 or more"),
         ("--example flights --n-comp 3", 2, "--help"),
         ("{trips} --sequence from --time when --sheet a --scheduler tcp://127.0.0.1:1", 2, "--sheet does not apply"),
+        ("{trips} --sequence from --time when --scheduler nowhere", 2, "A cluster reads Parquet"),
+        ("on-workers/*.csv --sequence from --time when --scheduler nowhere", 2, "A cluster reads Parquet"),
     ],
 )
 def test_bad_input_is_one_line_and_writes_nothing(run, trips, tmp_path, words, status, remedy):
@@ -122,7 +129,13 @@ def test_keywords_become_flags_but_the_users_text_does_not(python, flags):
 
 def test_results_are_replaced_only_by_force(run, fit_trips, tmp_path, no_report, request):
     (tmp_path / "shapes.csv").write_text("old")
+    private = [tmp_path / name for name in ("shapes.csv", "model.npz", "report.html")]
+    for path in private:
+        path.touch()
+        path.chmod(0o600)
+    modes = [path.stat().st_mode for path in private]
     assert run(*fit_trips, "--out", tmp_path, "--force")[0] == 0
+    assert [path.stat().st_mode for path in private] == modes
     written = (tmp_path / "shapes.csv").read_bytes()
     assert written != b"old"
     request.getfixturevalue("no_work")
@@ -173,6 +186,7 @@ def test_a_scheduler_gets_the_path_and_the_options(run, fit_trips, results, tmp_
         given.update(options, source=source, client=client)
         return banppa.load(results / "model.npz")
 
+    fit_trips = ["fit", "on-workers/trips.parquet", *fit_trips[2:]]
     given, cluster = {}, ["--out", tmp_path, "--scheduler", "tcp://127.0.0.1:1", "--checkpoint", tmp_path / "state"]
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert "banppa[dask]" in run(*fit_trips, *cluster)[2][0]

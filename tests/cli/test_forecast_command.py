@@ -1,0 +1,57 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import banppa
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory, bumps):
+    """A model saved from Python, its events, and only those before 40 with when each sequence was last watched."""
+    folder, frame = tmp_path_factory.mktemp("forecast"), bumps[1].to_frame()
+    bumps[0].save(folder / "model.npz")
+    frame.to_csv(folder / "all.csv", index=False)
+    early = frame[frame.time < 40]
+    early.assign(seen=np.where(early.sequence == "007", 40, 60)).to_csv(folder / "early.csv", index=False)
+    return folder
+
+
+@pytest.fixture
+def forecast(run, folder):
+    def forecast(file, *words):
+        return run("forecast", folder, folder / file, "--sequence", "sequence", "--time", "time", *words)
+
+    return forecast
+
+
+def assert_same(out, expected):
+    table, expected = pd.read_csv(io.StringIO(out), keep_default_na=False), expected.to_frame()
+    assert table.pop("sequence").str.removeprefix("'").tolist() == expected.index.tolist()
+    assert list(table) == list(expected)
+    np.testing.assert_allclose(table, expected, rtol=1e-6, atol=1e-9)
+
+
+def test_the_table_is_the_librarys(forecast, bumps):
+    fit, events = bumps
+    status, out, (note,) = forecast("all.csv", "--before", 22, "--until", 80, "--level", 0.5, "--seed", 3)
+    assert status == 0
+    assert f"set aside {events.n_events - events.before(22).n_events} events" in note
+    assert_same(out, fit.forecast(events.before(22), 80, 0.5, seed=3))
+
+
+@pytest.mark.parametrize(("words", "stopped"), [(["--before", 50], 50), (["--exit", "seen"], "seen")])
+def test_watching_may_have_stopped_after_the_last_event(forecast, folder, bumps, words, stopped):
+    events = banppa.read_events(folder / "early.csv", "sequence", "time", window=(0, 100), exit=stopped)
+    assert_same(forecast("early.csv", *words)[1], bumps[0].forecast(events))
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "remedy"),
+    [([], 1, "--exit"), (["--before", 50, "--level", 90], 2, "such as 0.9"), (["--before", "soon"], 1, "soon")],
+)
+def test_a_forecast_that_cannot_be_made_is_one_line(forecast, words, status, remedy):
+    found, out, (line,) = forecast("early.csv", *words)
+    assert (found, out) == (status, "")
+    assert remedy in line
