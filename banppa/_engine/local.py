@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from banppa._base.types import Array
+from banppa._engine.gains import Gains
 from banppa._engine.shards import Shard
 from banppa.priors import Allocation
 
@@ -27,6 +28,26 @@ class Broadcast:
     rates: Array  # (K, G) exp E ln f^2
     squares: Array  # (K, G) E f^2
     salt: int  # selects the random numbers
+    gains: Gains = attrs.Factory(Gains)
+
+    def on(self, shard: Shard) -> "View":
+        gains, covariates = self.gains.of(shard), shard.records.covariates
+        return View(
+            self.allocation.given(covariates) if covariates else self.allocation,
+            gains * np.ones(len(self.rates)),
+            gains * shard.exposure(self.squares),
+            shard.counts.in_cells(self.rates),
+        )
+
+
+@attrs.frozen(eq=False)
+class View:
+    """A broadcast as one shard's sequences see it."""
+
+    allocation: Allocation
+    gains: Array  # (D, K) or (1, K)
+    exposure: Array  # (D, K), with the gains
+    in_cells: Array  # (cells, K) rates, without them
 
 
 @attrs.frozen(eq=False)
@@ -43,32 +64,31 @@ class Summary:
         return Summary(self.counts + other.counts, self.load + other.load, self.statistics + other.statistics, terms)
 
 
-def params_of(shard: Shard, allocation: Allocation, exposure: Array) -> Array:
-    return allocation.posterior(shard.credited, exposure) if shard.params is None else shard.params
+def params_of(shard: Shard, view: View) -> Array:
+    return view.allocation.posterior(shard.credited, view.exposure) if shard.params is None else shard.params
 
 
-def share_out(shard: Shard, logs: Array, in_cells: Array) -> tuple[Array, Array, float]:
+def share_out(shard: Shard, view: View, logs: Array) -> tuple[Array, Array, float]:
     from banppa._numerics.loops.responsibilities import allocate
 
     peak = logs.max(1)
-    weights = np.exp(np.maximum(logs - peak[:, None], _LEAST_LOG), order="C")
-    credited, by_cell, log_rate = allocate(*shard.counts.csr, weights, in_cells)
+    weights = np.exp(np.maximum(logs - peak[:, None], _LEAST_LOG)) * view.gains
+    credited, by_cell, log_rate = allocate(*shard.counts.csr, weights, view.in_cells)
     return credited, by_cell, float(log_rate.sum() + peak @ credited.sum(1))
 
 
-def terms_of(shard: Shard, allocation: Allocation, params: Array, log_rate: float, spent: Array) -> dict[str, float]:
-    """The shard's terms of the variational bound, from :func:`share_out` and the (D, K) expected events."""
-    terms = {"events": log_rate + shard.counts.constant, "integral": -float(spent.sum())}
-    return terms | {name: float(values.sum()) for name, values in allocation.prior_terms(params).items()}
+def terms_of(shard: Shard, view: View, params: Array, log_rate: float, weights: Array) -> dict[str, float]:
+    """The shard's terms of the variational bound, from :func:`share_out` and the (D, K) mean weights."""
+    terms = {"events": log_rate + shard.counts.constant, "integral": -float((weights * view.exposure).sum())}
+    return terms | {name: float(values.sum()) for name, values in view.allocation.prior_terms(params).items()}
 
 
 def measure(shard: Shard, given: Broadcast) -> dict[str, float]:
     """:func:`terms_of` the shard as it stands."""
-    exposure = shard.exposure(given.squares)
-    params = params_of(shard, given.allocation, exposure)
-    weights, logs = given.allocation.expectations(params)
-    log_rate = share_out(shard, logs, shard.counts.in_cells(given.rates))[2]
-    return terms_of(shard, given.allocation, params, log_rate, weights * exposure)
+    view = given.on(shard)
+    params = params_of(shard, view)
+    weights, logs = view.allocation.expectations(params)
+    return terms_of(shard, view, params, share_out(shard, view, logs)[2], weights)
 
 
 def even_start(shard: Shard, shares: Array) -> tuple[Shard, None]:

@@ -10,6 +10,7 @@ import numpy as np
 from banppa._base.threads import each
 from banppa._base.types import Array
 from banppa._data.table import Table
+from banppa._engine.design import Rows
 from banppa._numerics.integrals import Integrals
 from banppa._numerics.tolerances import SMALL
 from banppa.likelihoods import Likelihood
@@ -35,12 +36,15 @@ class Shard:
     credited: Array = attrs.field(factory=lambda: np.zeros((0, 0)))  # (D, K) events credited to each component
     params: Array | None = None  # (D, P) the allocation's posterior; None means: derive it from ``credited``
     labels: Array | None = None  # the sampler's component for each event; None likewise
+    rows: Rows | None = None  # the covariates as numbers; None means: derive them from the records
 
-    def exposure(self, squares: Array) -> Array:
+    def exposure(self, squares: Array, at: slice = slice(None)) -> Array:
         """(D, K) integrals of the (K, G) functions over the time that each sequence was watched."""
         if self.watched is None:
-            return np.tile(squares @ self.widths, (len(self.keys), 1))
-        return self.watched.integrate(squares)[self.pattern]
+            return np.tile(squares @ self.widths, (len(self.keys[at]), 1))
+        if at == slice(None):
+            return self.watched.integrate(squares)[self.pattern]
+        return attrs.evolve(self.watched, matrix=self.watched.matrix[self.pattern[at]]).integrate(squares)
 
     def load(self, weights: Array) -> Array:
         """(K, G) the transpose of :meth:`exposure`: the (D, K) weights, summed over who watched each node."""

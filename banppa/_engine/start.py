@@ -1,5 +1,6 @@
 """The first state of a fit."""
 
+import attrs
 import numpy as np
 
 from banppa._base.types import Array
@@ -70,8 +71,10 @@ def start(engine: Engine, shards: Shards, warp: Warp, totals: Array, watched: Ar
     load = on_grid(np.outer((shared / watchers).sum(1) / target, watchers))
     first = Problem(prior, grid.positions, grid.widths, on_grid(shared / even.widths), load, model.constraint)
     latent = from_counts(first, np.tile(log_start(model.kernel), (len(shared), 1)))
-    allocation = model.allocation.prepare(totals, watched * target, len(shared))
-    state = State(shards, grid, prior, latent, allocation, model.constraint, first.counts, load)
+    state = State(shards, grid, prior, latent, model.allocation, model.constraint, first.counts, load)
+    state = state.with_gains(engine.gains.started)
+    census = state.gains.census(state.scene(), totals, watched * target)
+    state = attrs.evolve(state, allocation=model.allocation.prepare(*census, len(shared)))
     for _ in range(HELD_SWEEPS):
         state = engine.sweep(state, n_passes=0)
     return state

@@ -1,5 +1,6 @@
 """The engine's one loop: a local half on the shards, then a global half on their sums."""
 
+from collections.abc import Callable
 from functools import reduce
 from operator import add
 from typing import TYPE_CHECKING, Protocol
@@ -9,6 +10,7 @@ import numpy as np
 
 from banppa._base.types import Array
 from banppa._data.warp import Warp
+from banppa._engine.gains import Gains, Scene
 from banppa._engine.local import Broadcast, LocalStep, Summary
 from banppa._engine.monitor import Monitor
 from banppa._engine.shards import Shard, Shards, place
@@ -46,6 +48,7 @@ class State:
     objective: float = -np.inf
     age: int = 0  # sweeps behind this state
     round: int = 0
+    gains: Gains = attrs.Factory(Gains)
 
     @property
     def n_components(self) -> int:
@@ -63,6 +66,14 @@ class State:
     def problem(self, learn_kernel: bool = False, light: bool = False) -> Problem:
         nodes = self.grid.positions, self.grid.widths
         return Problem(self.prior, *nodes, self.counts, self.load, self.constraint, learn_kernel, light)
+
+    def scene(self) -> Scene:
+        return Scene(self.shards, self.grid, self.latent.square / self.volumes[:, None], self.sizes)
+
+    def with_gains(self, step: Callable[[Scene], tuple[Gains, Shards]]) -> "State":
+        """The state after this step of some gains, such as ``state.gains.learnt``."""
+        gains, shards = step(self.scene())
+        return attrs.evolve(self, gains=gains, shards=shards)
 
     def global_terms(self) -> dict[str, float]:
         cost = self.constraint.cost(self.volumes, self.prior.target)[0]
@@ -105,13 +116,16 @@ class Engine:
     likelihood: Likelihood
     seed: int
     monitor: Monitor
+    gains: Gains = attrs.Factory(Gains)  # with nothing learnt
 
     def grid(self, warp: Warp, n_inducing: int) -> Nodes:
         return Nodes.even(warp, nodes_for(self.model, n_inducing), whole=self.local.sampled)
 
     def broadcast(self, state: State) -> Broadcast:
         salt = (self.seed * 1_000_003 + 2 * state.age) % 2**62
-        return Broadcast(state.allocation, np.exp(state.latent.log_square[:, 0]), state.latent.square, salt)
+        return Broadcast(
+            state.allocation, np.exp(state.latent.log_square[:, 0]), state.latent.square, salt, state.gains
+        )
 
     def n_sequences(self, state: State) -> int:
         return sum(state.shards.collect(_size))
@@ -144,23 +158,26 @@ class Engine:
         """A sweep's work in rough core-seconds. Budgets count this and never the clock, so that fits repeat."""
         size, n_inducing = state.n_components, state.prior.n_inducing
         algebra = size * state.counts.shape[1] * n_inducing * (10 + 2 * n_inducing / self.rhythm(state)[0])
-        return _PER_SWEEP + _PER_CHOICE * state.sizes.sum() * (size + _CHOICES_PER_DRAW) + _PER_FLOP * algebra
+        labels = state.sizes.sum() * (size + _CHOICES_PER_DRAW)
+        return _PER_SWEEP + _PER_CHOICE * labels + _PER_FLOP * algebra + state.gains.cost() / self.rhythm(state)[1]
 
     def sweep(self, state: State, n_passes: int = 1) -> State:
-        """With no passes, the weights and the hyperparameters are held."""
+        """With no passes, the weights, the gains and the hyperparameters are held."""
         state = self.local_half(state, n_passes)
         self.monitor.work += self.cost(state)
         self.monitor.record(state.round, state.n_components, state.objective)
         if not n_passes:
             return self.global_half(state)
         covariances, hyperparameters = self.rhythm(state)
-        return self.global_half(state, state.age % hyperparameters == 0, light=state.age % covariances > 0)
+        is_due = state.age % hyperparameters == 0
+        state = self.global_half(state, is_due, light=state.age % covariances > 0)
+        return state.with_gains(state.gains.learnt) if is_due else state
 
     def evidence(self, state: State) -> tuple[float, float]:
         """A lower bound on ln p(events) with weights and shapes integrated out, and the variance of its estimate."""
         value, variance = np.sum(state.shards.collect(self.local.evidence, self.broadcast(state)), axis=0)
         self.monitor.work += _SWEEPS_PER_EVIDENCE * self.cost(state)
-        return value - state.latent.kl.sum(), variance
+        return value - state.latent.kl.sum() - state.gains.penalty(), variance
 
     def refreshed(self, state: State, hyper: Array) -> Functions:
         """Latent functions solved afresh from the state's counts."""
@@ -181,6 +198,7 @@ class Engine:
             shards=state.shards.update(_regroup, transfer)[0],
             latent=rowwise(lambda array: array[parent], state.latent),
             allocation=state.allocation.regroup(transfer),
+            gains=state.gains.regroup(transfer, state.sizes),
             constraint=self.model.constraint,
             counts=counts,
             load=transfer.T @ state.load,
@@ -192,7 +210,8 @@ class Engine:
         part = attrs.evolve(new, counts=counts[changed], load=new.load[changed])
         both = joined([new.latent, self.refreshed(part, new.latent.basis.hyper[changed])])
         rows = np.where(changed, len(parent) + changed.cumsum() - 1, np.arange(len(parent)))
-        return attrs.evolve(new, latent=rowwise(lambda array: array[rows], both))
+        new = attrs.evolve(new, latent=rowwise(lambda array: array[rows], both))
+        return new.with_gains(new.gains.learnt)
 
     def refine(self, state: State, n_inducing: int) -> State:
         """The same fit with more inducing points, on a finer grid."""

@@ -1,6 +1,7 @@
 """The allocation interface, and its simplest member."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 
 import attrs
 import numpy as np
@@ -17,7 +18,8 @@ class Allocation(Component, ABC):
     The posterior of D sequences is one array, ``params`` (D, P), laid out as the subclass likes. Rows must not
     depend on each other, since the engine works on shards of sequences. Two (D, K) arrays carry the data:
     ``counts``, the events credited to each component, and ``exposure``, the integral of :math:`E f_k^2` over
-    the time that the sequence was watched.
+    the time that the sequence was watched. Where there are covariates, the weights here are what is left once
+    their effects are divided out, and the exposure includes those effects.
     """
 
     @abstractmethod
@@ -42,6 +44,14 @@ class Allocation(Component, ABC):
 
     def prepare(self, totals: Array, exposure: Array, n_components: int) -> "Allocation":
         """A copy with any data-dependent settings filled in, from each sequence's (D,) events and exposure."""
+        return self
+
+    def given(self, covariates: Mapping[str, Array]) -> "Allocation":
+        """The allocation for D sequences with these covariates, each (D,) numbers or text, if they have any.
+
+        The engine gives those sequences' counts and params to the result, and never keeps or saves it, so it may
+        hold arrays. :meth:`expectations` and :meth:`draw` must need only the params.
+        """
         return self
 
     def statistics(self, params: Array) -> Array:

@@ -30,15 +30,9 @@ def _noise(n_particles: int) -> Array:
 
 
 def _problem(shard: Shard, given: Broadcast) -> tuple[Any, ...]:
-    """The leading arguments of the compiled loops: counts, rates in cells, concentrations, prior, exposure."""
-    urn = urn_of(cast(Dirichlet, given.allocation))
-    return (
-        *shard.counts.csr,
-        shard.counts.in_cells(given.rates),
-        *urn,
-        shard.exposure(given.squares),
-        np.ones((1, len(urn[0]))),
-    )
+    """The leading arguments of the compiled loops: counts, rates in cells, concentrations, prior, exposure, gains."""
+    view = given.on(shard)
+    return *shard.counts.csr, view.in_cells, *urn_of(cast(Dirichlet, view.allocation)), view.exposure, view.gains
 
 
 def _labels(shard: Shard, problem: tuple[Any, ...], salt: int) -> Array:
@@ -89,10 +83,10 @@ class GibbsStep(LocalStep):
     def sweep(self, shard: Shard, given: Broadcast, n_passes: int) -> tuple[Shard, Summary]:
         from banppa._numerics.loops.urn import mean_weights, prior_statistics, sample
 
-        problem = *_, in_cells, alpha, prior, exposure, _ = _problem(shard, given)
+        problem = *_, in_cells, alpha, prior, exposure, gains = _problem(shard, given)
         labels = _labels(shard, problem, given.salt)
         credited, by_cell, tallies, log_rate = sample(*problem, labels, shard.keys, given.salt, max(n_passes, 1))
-        load = shard.load(mean_weights(alpha, prior, credited, exposure))
+        load = shard.load(gains * mean_weights(alpha, prior, credited, exposure))
         terms = {"events": log_rate + shard.counts.constant, "integral": -float((load * given.squares).sum())}
         on_nodes = shard.counts.on_nodes(by_cell, in_cells, given.rates)
         summary = Summary(on_nodes, load, prior_statistics(alpha, prior, tallies, exposure), terms)

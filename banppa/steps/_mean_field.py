@@ -21,28 +21,28 @@ class MeanFieldStep(LocalStep):
     sampled: ClassVar[bool] = False
 
     def sweep(self, shard: Shard, given: Broadcast, n_passes: int) -> tuple[Shard, Summary]:
-        allocation, exposure = given.allocation, shard.exposure(given.squares)
-        params, in_cells = params_of(shard, allocation, exposure), shard.counts.in_cells(given.rates)
+        view = given.on(shard)
+        allocation, exposure, params = view.allocation, view.exposure, params_of(shard, view)
         weights, logs = allocation.expectations(params)
-        credited, by_cell, log_rate = share_out(shard, logs, in_cells)
-        terms = terms_of(shard, allocation, params, log_rate, weights * exposure)
+        credited, by_cell, log_rate = share_out(shard, view, logs)
+        terms = terms_of(shard, view, params, log_rate, weights)
         for turn in range(n_passes):
             if turn:
-                credited, by_cell, _ = share_out(shard, logs, in_cells)
+                credited, by_cell, _ = share_out(shard, view, logs)
             params = allocation.update(params, credited, exposure)
             weights, logs = allocation.expectations(params)
-        on_nodes = shard.counts.on_nodes(by_cell, in_cells, given.rates)
-        summary = Summary(on_nodes, shard.load(weights), allocation.statistics(params), terms)
+        on_nodes = shard.counts.on_nodes(by_cell, view.in_cells, given.rates)
+        summary = Summary(on_nodes, shard.load(weights * view.gains), allocation.statistics(params), terms)
         return attrs.evolve(shard, credited=credited, params=params), summary
 
     def settle(self, shard: Shard, given: Broadcast, n_passes: int) -> tuple[Shard, None]:
-        allocation, exposure = given.allocation, shard.exposure(given.squares)
-        params, in_cells = params_of(shard, allocation, exposure), shard.counts.in_cells(given.rates)
+        view = given.on(shard)
+        allocation, exposure, params = view.allocation, view.exposure, params_of(shard, view)
         moving, expected = np.ones((len(params), 1), bool), np.zeros_like(exposure)
         for _ in range(n_passes):
             weights, logs = allocation.expectations(params)
             moving &= (np.abs(weights * exposure - expected) > 1e-4).any(1, keepdims=True)
-            expected, credited = weights * exposure, share_out(shard, logs, in_cells)[0]
+            expected, credited = weights * exposure, share_out(shard, view, logs)[0]
             if not moving.any():
                 break
             params = np.where(moving, allocation.update(params, credited, exposure), params)

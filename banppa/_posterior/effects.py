@@ -1,0 +1,77 @@
+"""What a fit says about covariates: their effects, and the weights of sequences known by nothing else."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from banppa._base.errors import DataError
+from banppa._base.remedies import setting
+from banppa._base.types import Array
+from banppa._data.covariates import Covariates
+from banppa._engine.regression import Regression
+from banppa._posterior.bands import tail_of
+from banppa._reading.covariates import covariates_from
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from banppa._posterior.posterior import Posterior
+
+
+def _regression(fit: "Posterior") -> Regression:
+    if not isinstance(fit.regression, Regression):
+        raise DataError(
+            "This fit used no covariates, so it has no effects and cannot predict from them. Give the events some "
+            "that differ between sequences, with " + setting("covariates") + ", and fit again."
+        )
+    return fit.regression
+
+
+def _terms(regression: Regression) -> Iterator[tuple[str, list[str], Array, Array]]:
+    """Each covariate, with its terms and their (n, K) estimates and variances."""
+    design, effects, (variances, *contrasts) = regression.design, regression.effects, regression.variances
+    owners = np.array([None, *design.owners])
+    for number in design.numbers:
+        at = owners == number.name
+        yield number.name, [number.name], effects.fixed[at] / number.deviation, variances[at] / number.deviation**2
+    tables = [(effects.fixed[owners == term.name], variances[owners == term.name]) for term in design.free]
+    tables += [(levels[1:] - levels[0], own[1:]) for levels, own in zip(effects.levels, contrasts, strict=True)]
+    for term, (estimate, variance) in zip(design.free + design.pooled, tables, strict=True):
+        yield term.name, [f"{term.name}[{level}]" for level in term.levels[1:]], estimate, variance
+
+
+def effects_frame(fit: "Posterior", level: float) -> "pd.DataFrame":
+    import pandas as pd
+    from scipy.special import ndtri
+
+    reach, order = -ndtri(tail_of(level)), list(fit.covariates or ())
+    _, terms, estimates, variances = zip(
+        *sorted(_terms(_regression(fit)), key=lambda x: order.index(x[0])), strict=True
+    )
+    estimate, half = np.vstack(estimates).ravel(), reach * np.sqrt(np.vstack(variances).ravel())
+    labels = [(term, shape) for group in terms for term in group for shape in fit.component_names]
+    return pd.DataFrame(labels, columns=["term", "shape"]).assign(
+        estimate=estimate, low=estimate - half, high=estimate + half
+    )
+
+
+def predict(fit: "Posterior", frame: Any) -> Array:
+    regression = _regression(fit)
+    return fit.gains_for(covariates_from(frame, regression.design.names)) * np.exp(regression.effects.log_mean)
+
+
+def packed(covariates: Covariates | None) -> tuple[Any, ...]:
+    """For a model file: each covariate's name, its levels if it is a category, and its numbers or its codes."""
+    import pandas as pd
+
+    return tuple(
+        (name, levels, values if levels is None else pd.Index(levels).get_indexer(values))
+        for name, values in (covariates or {}).items()
+        for levels in [covariates and covariates.levels.get(name)]
+    )
+
+
+def unpacked(saved: tuple[Any, ...]) -> Covariates | None:
+    columns = {name: values if levels is None else np.array(levels)[values] for name, levels, values in saved}
+    return Covariates(columns, {name: levels for name, levels, _ in saved if levels is not None}) if saved else None
