@@ -1,17 +1,12 @@
-"""The compiled loops. Each releases the GIL, and is imported only when a fit needs it."""
+"""The compiled loops. Each releases the GIL, and is imported only when a fit needs it.
 
-from collections.abc import Callable
-from typing import Any
+A first run waits for these to compile, so they keep to plain loops over numbers. Assigning an array to a slice costs
+seconds, and each array expression, reduction or kind of allocation costs some tenths. Leave those to NumPy, outside.
+"""
 
-import numba
+from banppa._numerics.interrupts import uninterrupted
 
-# Reordering sums lets them vectorise. NaN and infinity keep their meaning.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "arcp", "nsz"}}
+with uninterrupted():  # Numba cannot be imported a second time after half an import
+    from banppa._numerics.compiler import compiled
 
-
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile on first use, and keep the machine code on disk if any cache folder is writable."""
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        return numba.njit(**_OPTIONS)(function)
+__all__ = ["compiled"]

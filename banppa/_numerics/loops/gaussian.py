@@ -7,104 +7,125 @@ import numpy as np
 from banppa._base.types import Array
 from banppa._numerics.loops import compiled
 
+_MOST_STEPS = 20  # of Newton's method, which usually takes two
+_CLOSE = 1e-3  # a relative change in volume so small that scaling q is as good as solving it again
+_LEAST_RATIO = 1e-4  # stands in where the linearised volume would be negative
+
 
 @compiled
-def _inverse_cholesky(matrix: Array, out: Array) -> bool:
-    """Write the upper triangular U with ``U @ U.T == inv(matrix)``. False if it is not positive definite."""
-    size = len(matrix)
-    lower = np.zeros((size, size))
-    for i in range(size):
+def _invert(lower: Array, out: Array) -> bool:
+    """Write the lower triangle of W, with ``W.T @ W == inv(lower)``. False if that is not positive definite.
+
+    Only the lower triangle is read, and Cholesky's factor overwrites it.
+    """
+    for i in range(len(lower)):
         for j in range(i + 1):
-            rest = matrix[i, j]
+            rest, out[i, j] = lower[i, j], 0.0
             for n in range(j):
                 rest -= lower[i, n] * lower[j, n]
             if j < i:
-                lower[i, j] = rest / lower[j, j]
+                lower[i, j] = rest * out[j, j]
             elif rest > 0:
-                lower[i, i] = math.sqrt(rest)
+                out[i, i] = 1 / math.sqrt(rest)
             else:
                 return False
-    for j in range(size):
-        for i in range(j):
-            out[j, i] = 0.0
-        out[j, j] = 1 / lower[j, j]
-        for i in range(j + 1, size):
-            left, right, rest = lower[i, j:i], out[j, j:i], 0.0
-            for n in range(i - j):
-                rest -= left[n] * right[n]
-            out[j, i] = rest / lower[i, i]
+        for j in range(i):
+            factor = lower[i, j] * out[i, i]
+            for n in range(j + 1):
+                out[i, n] -= factor * out[j, n]
     return True
 
 
 @compiled
-def whiten(covariance: Array, out: Array) -> bool:
-    """:func:`_inverse_cholesky` for each matrix of a batch."""
-    ok = True
-    for k in range(len(covariance)):
-        ok &= _inverse_cholesky(covariance[k], out[k])
-    return ok
+def _volume(psi: Array, inverse: Array, white: Array, row: Array, pull: Array) -> tuple[float, float]:
+    """The volume V, and how fast it falls as ``2 * multiplier * psi`` joins the precision.
 
-
-@compiled
-def _volume(psi: Array, mean: Array, root: Array) -> tuple[float, float]:
-    """tr(psi (S + mean mean')), and how fast it falls as ``2 * multiplier * psi`` joins the precision."""
-    spread = np.dot(root.T, np.dot(psi, root))
-    volume, fall = 0.0, 0.0
-    pull = np.zeros(len(mean))
-    for i in range(len(mean)):
-        along = 0.0
-        for j in range(len(mean)):
-            along += psi[i, j] * mean[j]
-            fall += 2 * spread[i, j] ** 2
-        volume += spread[i, i] + mean[i] * along
-        for j in range(len(mean)):
-            pull[j] += root[i, j] * along
-    for j in range(len(mean)):
-        fall += 4 * pull[j] ** 2
+    With covariance W'W, mean W'w and B = W psi W', these are tr B + w'Bw, and 2 tr BB + 4 |Bw|^2.
+    """
+    size, volume, fall = len(psi), 0.0, 0.0
+    for i in range(size):
+        for j in range(i + 1):
+            total = 0.0
+            for n in range(i + 1):
+                total += inverse[i, n] * psi[j, n]
+            row[j] = total
+        pull[i] = 0.0
+        for j in range(i + 1):
+            entry = 0.0  # of B, which is symmetric
+            for n in range(j + 1):
+                entry += inverse[j, n] * row[n]
+            pull[i] += entry * white[j]
+            if j < i:
+                pull[j] += entry * white[i]
+                fall += 4 * entry * entry
+            else:
+                volume += entry
+                fall += 2 * entry * entry
+    for i in range(size):
+        volume += white[i] * pull[i]
+        fall += 4 * pull[i] * pull[i]
     return volume, fall
 
 
 @compiled
+def _solve(
+    precision: Array, shift: Array, psi: Array, line: Array, multiplier: Array, mean: Array, root: Array,
+    matrix: Array, inverse: Array, white: Array, row: Array, pull: Array, ok: Array,
+) -> None:  # fmt: skip
+    size = len(matrix)
+    for k in range(len(ok)):
+        a, b, c = line[k, 0], line[k, 1], line[k, 2]
+        trial = multiplier[k] if b != 0 else c / a
+        safe, known = 0.0, False
+        for _ in range(_MOST_STEPS):
+            for i in range(size):
+                for j in range(i + 1):
+                    matrix[i, j] = precision[k, i, j] + 2 * trial * psi[k, i, j]
+            if not _invert(matrix, inverse):
+                if b == 0 or (not known and trial >= 0):
+                    break
+                trial = (trial + safe) / 2 if known else 0.0
+                continue
+            safe, known = trial, True
+            for i in range(size):
+                total = 0.0
+                for j in range(i + 1):
+                    total += inverse[i, j] * shift[k, j]
+                white[i] = total
+            volume, fall = _volume(psi[k], inverse, white, row, pull) if b != 0 else (1.0, 0.0)
+            step = (c - a * trial - b * volume) / (a - b * fall)
+            ratio = 1 - fall * step / volume
+            if abs(ratio - 1) < _CLOSE:
+                scale = math.sqrt(ratio)
+                for i in range(size):
+                    total = 0.0
+                    for j in range(size):
+                        root[k, i, j] = entry = scale * inverse[j, i]
+                        total += entry * white[j]
+                    mean[k, i] = total
+                multiplier[k], ok[k] = trial + step, True
+                break
+            # V behaves like 1 / multiplier^2, so the step is taken on V^(-1/2), which is nearly linear.
+            ratio = _LEAST_RATIO if ratio < _LEAST_RATIO else ratio
+            trial += step if a != 0 else 2 * volume / fall * (1 / math.sqrt(ratio) - 1)
+
+
 def solve_sites(
     precision: Array, shift: Array, psi: Array, line: Array, multiplier: Array, mean: Array, root: Array
 ) -> Array:
-    """Solve q = N(mean, root root') of precision ``precision + 2 * multiplier * psi``, for each component.
+    """Solve q = N(mean, root root') of precision ``precision + 2 * multiplier * psi``, for each component, in place.
 
     Newton's method moves the multiplier until it and the volume V meet ``a * multiplier + b * V = c``, where
     ``a, b, c = line[k]``. The last, tiny Newton step is taken by scaling q. Returns which components worked.
     """
     n_components, size = shift.shape
-    ok = np.zeros(n_components, np.bool_)
-    matrix = np.empty((size, size))
-    for k in range(n_components):
-        a, b, c = line[k, 0], line[k, 1], line[k, 2]
-        trial = multiplier[k] if b else c / a
-        safe, known = 0.0, False
-        for _ in range(20):
-            for i in range(size):
-                for j in range(i + 1):
-                    matrix[i, j] = precision[k, i, j] + 2 * trial * psi[k, i, j]
-            if not _inverse_cholesky(matrix, root[k]):
-                if not b or (not known and trial >= 0):
-                    break
-                trial = (trial + safe) / 2 if known else 0.0
-                continue
-            safe, known = trial, True
-            mean[k] = np.dot(root[k], np.dot(shift[k], root[k]))
-            if not b:
-                multiplier[k], ok[k] = trial, True
-                break
-            volume, fall = _volume(psi[k], mean[k], root[k])
-            step = (c - a * trial - b * volume) / (a - b * fall)
-            ratio = 1 - fall * step / volume
-            if abs(ratio - 1) < 1e-3:
-                scale = math.sqrt(ratio)
-                for i in range(size):
-                    mean[k, i] *= scale
-                    for j in range(i, size):
-                        root[k, i, j] *= scale
-                multiplier[k], ok[k] = trial + step, True
-                break
-            # V behaves like 1 / multiplier^2, so the step is taken on V^(-1/2), which is nearly linear.
-            trial += step if a else 2 * volume / fall * (max(ratio, 1e-4) ** -0.5 - 1)
+    ok = np.zeros(n_components, bool)
+    _solve(precision, shift, psi, line, multiplier, mean, root, *np.zeros((2, size, size)), *np.empty((3, size)), ok)
     return ok
+
+
+def whiten(covariance: Array, out: Array) -> bool:
+    """Write upper triangular U with ``U @ U.T == inv(covariance)``. False if any is not positive definite."""
+    zeros, free = np.zeros(covariance.shape[:2]), np.zeros((len(out), 3))
+    free[:, 0] = 1  # the line on which the multiplier is 0
+    return bool(solve_sites(covariance, zeros, covariance, free, np.zeros(len(out)), zeros.copy(), out).all())

@@ -1,0 +1,87 @@
+"""Numba's dispatcher, made quicker to compile and safe to interrupt."""
+
+import contextlib
+import gc
+import sys
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any
+
+from numba import config, types
+from numba.core.compiler import Compiler
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
+
+from banppa._numerics.code_cache import CodeCache
+from banppa._numerics.interrupts import uninterrupted
+
+_OPTIONS: dict[str, Any] = {
+    "nopython": True,
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "arcp", "nsz"},  # sums may vectorise, and NaN and infinity keep their meaning
+    "no_cfunc_wrapper": True,
+}
+
+
+@cache
+def _announce() -> None:
+    if sys.stderr is not None and sys.stderr.isatty():
+        from tqdm import tqdm
+
+        tqdm.write("Compiling banppa's inner loops. This takes some seconds, and later runs skip it.", sys.stderr)
+
+
+class _Announced(Compiler):
+    """Numba makes one of these only when the cache has missed."""
+
+    def define_pipelines(self) -> Any:
+        with contextlib.suppress(OSError, ValueError):  # a terminal that has gone
+            _announce()
+        return super().define_pipelines()
+
+
+@contextlib.contextmanager
+def _one_collection() -> Iterator[None]:
+    """Collect the compiler's garbage once, at the end. That is quicker, and no finaliser is left to swallow Ctrl-C."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.collect(0)
+            gc.enable()
+
+
+class _Callee(CPUDispatcher):
+    """A function as other loops call it. It has no way in from Python, and no copy for each literal argument."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
+
+
+class _Loop(CPUDispatcher):
+    """A function as Python calls it. Its cached code holds that of its callees."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._callee = _Callee(function, {}, _OPTIONS | {"no_cpython_wrapper": True})
+        super().__init__(function, {}, _OPTIONS, _Announced)
+        with contextlib.suppress(RuntimeError, OSError):  # no folder can be written
+            self._cache = CodeCache(function, _OPTIONS)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self._callee)
+
+    def _compile_for_args(self, *args: Any, **kws: Any) -> Any:
+        with uninterrupted(), global_compiler_lock, _one_collection():
+            return super()._compile_for_args(*args, **kws)
+
+
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile on first use, and keep the machine code on disk if any cache folder is writable."""
+    if config.DISABLE_JIT:
+        return function
+    with uninterrupted():
+        return _Loop(function)
