@@ -47,7 +47,7 @@ def _check_source(args: argparse.Namespace, inputs: dict[str, Any]) -> None:
         extra = "FILE" if args.file else f"--{next(iter(inputs)).replace('_', '-')}"
         raise ConfigurationError(f"--example brings its own events. Leave out {extra}, or leave out --example.")
     if not args.example and not args.file:
-        raise ConfigurationError("Name a FILE of events before the options, or try --example flights.")
+        raise ConfigurationError("Name a FILE of events before the options, or try --example delays.")
     if not args.example:
         options.require_columns(inputs)
     for name in _NOT_ON_A_CLUSTER if args.scheduler else ():
@@ -68,7 +68,9 @@ def _is_not_parquet(path: Path) -> bool:
 
 
 def _read(args: argparse.Namespace, inputs: dict[str, Any]) -> banppa.Events:
-    return banppa.datasets.flights() if args.example else banppa.read_events(args.file, **options.keywords(inputs))
+    if args.example:
+        return getattr(banppa.datasets, args.example)()
+    return banppa.read_events(args.file, **options.keywords(inputs))
 
 
 def _fit(

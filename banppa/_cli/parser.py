@@ -10,7 +10,7 @@ from banppa._cli import console, fields, options
 from banppa._cli.options import Option, whole
 
 _EXAMPLES = """examples:
-  banppa fit --example flights --out results
+  banppa fit --example delays --out results
   banppa fit trips.csv --sequence from to --time started --period day --out results
   banppa fit orders.csv --sequence user --time ordered --origin joined --out results"""
 _REMEMBERED = """The columns and time options that the fit was given are remembered in the model.
@@ -49,14 +49,18 @@ def _fit(commands: Any) -> None:
         "fit",
         help="find the shapes in a file of events, and write a report",
         usage="%(prog)s FILE --sequence COL [COL ...] --time COL --out DIR [options]\n"
-        "       %(prog)s --example flights --out DIR [options]",
+        "       %(prog)s --example NAME --out DIR [options]",
         description="Find the shapes in a file with a row for each event. Prints a summary, and writes\n"
         "weights.csv, shapes.csv, model.npz and report.html. Ctrl-C keeps the best fit so far.",
         epilog=_EXAMPLES,
     )
     add = parser.add_argument
     add("file", nargs="?", metavar="FILE", help="CSV, TSV, JSON, JSON Lines, Parquet or xlsx")
-    add("--example", choices=["flights"], help="in place of FILE: a year of departures from New York")
+    add(
+        "--example",
+        choices=["flights", "delays"],
+        help="in place of FILE: a year of New York's departures, by route, or its late ones by airport and day",
+    )
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results, made if need be")
     add("--force", action="store_true", help="replace results that are already there")
     add("--quiet", action="store_true", help="print only warnings and errors")
