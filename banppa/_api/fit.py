@@ -212,14 +212,19 @@ class Fit:
         size = None if n_sequences is None else require_whole("n_sequences", n_sequences, 1)
         return Events(simulation.simulate(self._posterior, require_whole("seed", seed, 0), size))
 
-    def stability(self, events: Events, n_refits: int = 5, thin: float = 0.5, seed: int = 0) -> Stability:
+    def stability(
+        self, events: Events, n_refits: int = 5, thin: float = 0.5, seed: int = 0, *, split: str = "events"
+    ) -> Stability:
         """Refit the model to random parts of the events, and report how well each shape repeats.
 
         :param thin: The chance that a refit keeps each event. A fit to half the events differs from the full
             fit about as much as that differs from the truth. With 1, only the seed changes, which says little.
+        :param split: ``"sequences"`` gives each refit whole sequences, a share ``thin`` of them and at most half.
+            The first two refits have none in common, nor have the next two, and so on. It is the harder test,
+            since thinned events keep the bursts and the odd sequences of the whole.
         """
         n_refits, seed = require_whole("n_refits", n_refits, 1), require_whole("seed", seed, 0)
-        return stability.stability(self._posterior, dataset_of(events), self._refit, n_refits, thin, seed)
+        return stability.stability(self._posterior, dataset_of(events), self._refit, n_refits, thin, seed, split)
 
     def weights_frame(self) -> "pd.DataFrame":
         """:attr:`weights`, with a row for each sequence and a column for each shape."""
