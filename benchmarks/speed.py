@@ -97,7 +97,7 @@ def loops():
     cells = np.sort(rng.integers(0, 192, (n_sequences, length), np.int32)).ravel()
     csr, rates = (np.arange(n_sequences + 1) * length, cells, np.ones(len(cells))), rng.random((192, size)) ** 4
     weights, keys = np.ones((n_sequences, size)), np.arange(n_sequences, dtype=np.uint64)
-    problem = *csr, rates, np.full(size, 0.5), np.ones(2), weights
+    problem = *csr, rates, np.full(size, 0.5), np.ones(2), weights, np.ones((1, size))
     labels, source, copy = first_labels(*problem, weights, keys, 0), np.ones(50_000_000), np.ones(50_000_000)
     print(
         f"copy: {2 * source.nbytes / min(timed(lambda: np.copyto(copy, source))[0] for _ in range(3)) / 1e9:.1f} GB/s"

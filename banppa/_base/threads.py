@@ -4,18 +4,22 @@ Work is always cut into the same pieces and gathered in the same order, so no re
 """
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
+from numbers import Real
 from typing import Any, TypeVar
 
+from banppa._base.cgroups import usable_cores
 from banppa._base.errors import ConfigurationError
+from banppa._base.remedies import in_python, named
 
 T = TypeVar("T")
 R = TypeVar("R")
 
+_FLOPS_TO_SHARE = 2e6  # the least work that repays waking a thread
 _POOL: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("pool", default=None)
 
 
@@ -23,28 +27,50 @@ def default_threads() -> int:
     """``BANPPA_NUM_THREADS`` if it is set, and otherwise the cores that this process may use."""
     chosen = os.environ.get("BANPPA_NUM_THREADS")
     if not chosen:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return usable_cores()
     if not chosen.isdecimal() or int(chosen) < 1:
         raise ConfigurationError(f"BANPPA_NUM_THREADS is {chosen!r}. Set it to a whole number, 1 or more.")
     return int(chosen)
 
 
-@cache
-def _blas() -> Any:
-    import scipy.linalg  # noqa: F401  (loads the BLAS that Numba calls, so that the controller sees it)
-    from threadpoolctl import ThreadpoolController
+class _SingleBlas:
+    """Holds BLAS to one thread. That setting belongs to the process, so the last block to end restores it."""
 
-    return ThreadpoolController()
+    def __init__(self) -> None:
+        self._lock, self._n_holders = threading.Lock(), 0
+        self._controller: Any = None
+        self._limit: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._controller is None:
+                import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the controller sees it)
+                from threadpoolctl import ThreadpoolController
+
+                self._controller = ThreadpoolController().select(user_api="blas")
+            if not self._n_holders:
+                self._limit = self._controller.limit(limits=1)
+            self._n_holders += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._n_holders -= 1
+            if not self._n_holders:
+                self._limit.restore_original_limits()
+
+
+_SINGLE_BLAS = _SingleBlas()
 
 
 @contextmanager
 def threads(n_threads: int | None = None) -> Iterator[None]:
-    """Let :func:`each` use this many threads inside the block."""
+    """Let :func:`each` use this many threads inside the block. By default, as many as any block around it."""
     if n_threads is None:
-        n_threads = default_threads()
-    if n_threads != int(n_threads) or n_threads < 1:
-        raise ConfigurationError(f"n_threads is {n_threads!r}. Give a whole number, 1 or more, or None.")
-    with _blas().limit(limits=1, user_api="blas"), ThreadPoolExecutor(int(n_threads)) as pool:
+        n_threads = outer[1] if (outer := _POOL.get()) else default_threads()
+    if not (isinstance(n_threads, Real) and n_threads >= 1 and n_threads % 1 == 0):
+        advice = f" is {n_threads!r}. Give a whole number, 1 or more" + in_python(", or None") + "."
+        raise ConfigurationError(named("n_threads") + advice)
+    with _SINGLE_BLAS, ThreadPoolExecutor(int(n_threads)) as pool:
         token = _POOL.set((pool, int(n_threads)))
         try:
             yield
@@ -70,6 +96,7 @@ def each(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
         drain()
     finally:
         _POOL.reset(token)
+        list(queue)  # after an error or Ctrl-C, the helpers start nothing more
     for helper in helpers:
         helper.result()
     return results
@@ -77,5 +104,5 @@ def each(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
 
 def in_slices(function: Callable[[slice], R], n_rows: int, flops_per_row: float) -> list[R]:
     """Call a function on slices that cover the rows, each slice big enough to repay waking a thread."""
-    n_slices = int(min(n_rows, max(1, n_rows * flops_per_row // 2e6)))
+    n_slices = int(min(n_rows, max(1, n_rows * flops_per_row // _FLOPS_TO_SHARE)))
     return each(function, [slice(n_rows * i // n_slices, n_rows * (i + 1) // n_slices) for i in range(n_slices)])
