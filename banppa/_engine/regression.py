@@ -74,7 +74,8 @@ class Regression(Gains):
         return len(self.design.chains()) * (_PER_STEP + self.n_sequences * each)
 
     def _stepped(self, scene: Scene) -> tuple["Regression", Shards, list[Tangent]]:
-        effects, tangents, log_ratios = self.effects, [], {}
+        effects, tangents = self.effects, []
+        log_ratios: dict[int, float] = {}
         for chain in self.design.chains():
             tangent, shards = Tangent.of(self.design, effects, chain, scene)
             effects, scene = tangent.stepped(scene.sizes), attrs.evolve(scene, shards=shards)
@@ -82,9 +83,9 @@ class Regression(Gains):
             tangents.append(tangent)
         # Laplace's approximation: half of b' inv(T) b, and half the log of how far the data have narrowed the prior.
         distances = (
-            np.sum(b * np.linalg.solve(t, b.T).T) for b, t in zip(effects.levels, effects.spreads, strict=True)
+            float(np.sum(b.T * np.linalg.solve(t, b.T))) for b, t in zip(effects.levels, effects.spreads, strict=True)
         )
-        owed = float(sum(distances) + sum(log_ratios.values()) + tangent.log_ratio()) / 2
+        owed = (sum(distances) + sum(log_ratios.values()) + tangent.log_ratio()) / 2
         return Regression(self.design, effects, owed, int(tangent.sums["n"])), shards, tangents
 
     def _solved(self, scene: Scene, tolerance: float) -> tuple["Regression", Shards, list[Tangent]]:

@@ -1,7 +1,7 @@
 """A local step that stays right when shapes overlap."""
 
 from functools import cache
-from typing import TYPE_CHECKING, Any, ClassVar, cast
+from typing import TYPE_CHECKING, ClassVar, cast
 
 import attrs
 import numpy as np
@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 _FEW_EVENTS = 3.0  # keeps the separation prior's slope finite where two shapes share no events
 _MAX_COMPONENTS = 256  # a label is one byte
 
+# The leading arguments of the compiled loops: three of counts, rates in cells, concentrations, prior, exposure, gains.
+Problem = tuple[Array, Array, Array, Array, Array, Array, Array, Array]
+
 
 @cache
 def _noise(n_particles: int) -> Array:
@@ -29,13 +32,12 @@ def _noise(n_particles: int) -> Array:
     return np.resize(grid, len(grid) + n_particles)
 
 
-def _problem(shard: Shard, given: Broadcast) -> tuple[Any, ...]:
-    """The leading arguments of the compiled loops: counts, rates in cells, concentrations, prior, exposure, gains."""
+def _problem(shard: Shard, given: Broadcast) -> Problem:
     view = given.on(shard)
     return *shard.counts.csr, view.in_cells, *urn_of(cast(Dirichlet, view.allocation)), view.exposure, view.gains
 
 
-def _labels(shard: Shard, problem: tuple[Any, ...], salt: int) -> Array:
+def _labels(shard: Shard, problem: Problem, salt: int) -> Array:
     from banppa._numerics.loops.urn import first_labels
 
     if shard.labels is not None:
