@@ -19,6 +19,10 @@ if TYPE_CHECKING:
     from banppa._posterior.posterior import Posterior
 
 
+def has_effects(fit: "Posterior") -> bool:
+    return isinstance(fit.regression, Regression)
+
+
 def _regression(fit: "Posterior") -> Regression:
     if not isinstance(fit.regression, Regression):
         raise DataError(
