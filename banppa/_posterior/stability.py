@@ -34,7 +34,7 @@ def stability(
     if split == "events":
         parts = (events.thin(thin, own)[0] for own in seeds)
     else:
-        parts = (_take(events, rows) for rows in disjoint_rows(events.table.totals(), thin, rng))
+        parts = (events.take(rows) for rows in disjoint_rows(events.table.totals(), thin, rng))
     edges = fit.curves.warp.times(np.linspace(0, 1, _BINS + 1))
     masses, similarity, found = np.diff(fit.curves.cumulative(edges)), [], []
     for own, part in zip(seeds, parts, strict=False):
@@ -42,10 +42,6 @@ def stability(
         similarity.append(matched_overlap(masses, np.diff(again.curves.cumulative(edges))))
         found.append(again.n_components)
     return Stability(fit.component_names, np.array(similarity), np.array(found))
-
-
-def _take(events: Dataset, rows: Array) -> Dataset:
-    return Dataset(tuple(events.ids[row] for row in rows.tolist()), events.timeline.take(rows))
 
 
 def _on_axis_of(fit: "Posterior", events: Dataset) -> Dataset:

@@ -15,7 +15,7 @@ def join(*children: object) -> Html:
 def tag(name: str, /, *children: object, **attributes: object) -> Html:
     """An element. A trailing underscore is dropped from an attribute's name, as in ``class_``."""
     written = "".join(f' {key.rstrip("_")}="{escape(str(value))}"' for key, value in attributes.items())
-    if name in ("img", "meta"):
+    if name in ("img", "input", "meta"):
         return Html(f"<{name}{written}>")
     return Html(f"<{name}{written}>{join(*children)}</{name}>")
 

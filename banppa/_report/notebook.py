@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from banppa._base.types import Array
-from banppa._report.findings import extent, findings, headline
+from banppa._report.findings import extent, findings, headline, in_use
 from banppa._report.markup import Html, tag
+from banppa._report.statements import cautions, observations
 from banppa._report.wording import percent
 from banppa.plots._style import colour
 from banppa.plots._time import TimeAxis
@@ -22,7 +23,7 @@ def summary_html(fit: "Fit") -> str:
     """A row for each of the largest shapes. It needs no matplotlib, and sets no style outside itself."""
     time = TimeAxis(fit)
     found, curves = findings(time), fit.shapes(time.user(time.grid))
-    largest = sorted((finding for finding in found if not finding.spare), key=lambda f: -f.share)[:_MOST_ROWS]
+    largest = sorted(in_use(found), key=lambda f: -f.share)[:_MOST_ROWS]
     rows = [
         [f.name, sparkline(time, curves[f.component], f.component), percent(f.share), f.description.title]
         for f in sorted(largest, key=lambda f: f.component)
@@ -41,6 +42,7 @@ def summary_html(fit: "Fit") -> str:
             ),
             tag("table", header, *body),
             tag("p", rest) if len(rows) < len(found) else "",
+            *(tag("p", text) for text in [*observations(time, found), *cautions(time, found)]),
             *(tag("p", tag("strong", "Warning: "), warning) for warning in fit.warnings),
         )
     )

@@ -1,5 +1,7 @@
-"""``report.html``: one file that needs no network and runs no script."""
+"""``report.html``: one file that needs no network, and can be read with or without its script."""
 
+import base64
+import hashlib
 import os
 from collections.abc import Iterable, Mapping
 from importlib import resources
@@ -9,12 +11,17 @@ import attrs
 
 from banppa._base import version
 from banppa._base.atomic import draft_of
+from banppa._base.errors import ConfigurationError
 from banppa._data.dataset import dataset_of
 from banppa._report import shapes
 from banppa._report.figures import house_style
 from banppa._report.findings import extent, findings, headline
+from banppa._report.lookup import lookup
 from banppa._report.markup import Html, join, table, tag
+from banppa._report.opening import opening
 from banppa._report.quality import quality
+from banppa._report.source import what_was_read
+from banppa._report.trust import trust_in
 from banppa.plots._shapes import shape_curves
 from banppa.plots._time import TimeAxis
 
@@ -22,7 +29,9 @@ if TYPE_CHECKING:
     from banppa._api.events import Events
     from banppa._api.fit import Fit
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
+_ASSETS = "report.css", "lookup.js"
+_TERMS = "A shape is a pattern of when events happen, and each sequence mixes the shapes in amounts of its own."
 
 
 def write_report(
@@ -30,6 +39,7 @@ def write_report(
     path: str | os.PathLike[str],
     events: "Events | None" = None,
     *,
+    stability: bool = True,
     source: str = "",
     warnings: Iterable[str] | None = None,
     inputs: Mapping[str, str] | None = None,
@@ -37,44 +47,54 @@ def write_report(
     """Write the report, all at once or not at all.
 
     :param events: Without them, the report cannot say how well the model fits.
+    :param stability: Whether to refit two disjoint halves of the sequences, to see which shapes repeat.
     :param source: Where the events came from.
     :param warnings: In place of the fit's own.
     :param inputs: The options that the events were read with.
     """
-    if events is not None:
-        dataset_of(events)
-    time = TimeAxis(fit)
-    found, curves = findings(time), shape_curves(time, 0.9)
-    title = headline(fit, found)
-    with house_style():
+    if not isinstance(stability, bool):
+        raise ConfigurationError(f"stability is a {type(stability).__name__}. Give True or False.")
+    data, time = None if events is None else dataset_of(events), TimeAxis(fit)
+    with draft_of(path) as draft, house_style():
+        draft.touch()  # a path that cannot be written fails now, and not after the refits
+        found, curves, trust = findings(time), shape_curves(time, shapes.LEVEL), trust_in(fit, events, stability)
+        title = headline(fit, found)
         body = tag(
             "main",
             tag("h1", title),
-            tag("p", f"The events of {source}, " if source else "The events ", extent(time), ".", class_="quiet"),
-            _warnings(fit.warnings if warnings is None else warnings),
-            shapes.overview(time, found, curves),
-            shapes.cards(time, found, curves),
-            shapes.mixing(time, found),
-            quality(time, events),
+            tag(
+                "p",
+                f"The events of {source}, " if source else "The events ",
+                extent(time),
+                ". ",
+                _TERMS,
+                class_="quiet",
+            ),
+            opening(time, found, trust, fit.warnings if warnings is None else warnings, what_was_read(time, events)),
+            shapes.overview(time, found, curves, trust),
+            shapes.cards(time, found, curves, trust),
+            shapes.mixing(fit, found),
+            lookup(time, found, data),
+            quality(time, events, trust),
             _settings(fit, inputs or {}),
             tag("footer", f"Made with banppa {version.VERSION}.", class_="quiet"),
         )
+        draft.write_bytes(_document(title, body).encode(errors="backslashreplace"))
+
+
+def _document(title: str, body: Html) -> str:
+    """The whole page. Its policy lets the browser run the one script, and fetch nothing."""
+    style, script = (Html((resources.files(__package__) / name).read_text("utf-8")) for name in _ASSETS)
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     head = tag(
         "head",
         tag("meta", charset="utf-8"),
-        tag("meta", **{"http-equiv": "Content-Security-Policy", "content": _POLICY}),
+        tag("meta", **{"http-equiv": "Content-Security-Policy", "content": _POLICY.format(digest=digest)}),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
         tag("title", title),
-        tag("style", Html((resources.files(__package__) / "report.css").read_text("utf-8"))),
+        tag("style", style),
     )
-    page = f"<!doctype html>\n{tag('html', head, tag('body', body), lang='en')}\n"
-    with draft_of(path) as draft:
-        draft.write_bytes(page.encode(errors="backslashreplace"))
-
-
-def _warnings(messages: Iterable[str]) -> Html:
-    items = [tag("li", message) for message in dict.fromkeys(messages)]
-    return tag("section", tag("h2", "Warnings"), tag("ul", *items), class_="warnings") if items else Html()
+    return f"<!doctype html>\n{tag('html', head, tag('body', body, tag('script', script)), lang='en')}\n"
 
 
 def _settings(fit: "Fit", inputs: Mapping[str, str]) -> Html:

@@ -1,103 +1,109 @@
-"""The report's sections on what was found."""
+"""The report's sections on the shapes."""
+
+from typing import TYPE_CHECKING
 
 from banppa._base.types import Array
 from banppa._base.wording import count_of
 from banppa._posterior.posterior import posterior_of
-from banppa._report.figures import image
-from banppa._report.findings import Finding, extent
+from banppa._report.figures import chart
+from banppa._report.findings import Finding, extent, in_use
+from banppa._report.lookup import sequence_link
 from banppa._report.markup import Html, join, table, tag
 from banppa._report.notebook import sparkline
+from banppa._report.opening import badge
+from banppa._report.statements import some_of
+from banppa._report.trust import Trust, Verdict
 from banppa._report.wording import percent
-from banppa.plots import weights
 from banppa.plots._shapes import draw_overlaid
-from banppa.plots._style import colour, id_text
+from banppa.plots._style import colour
 from banppa.plots._time import TimeAxis
+from banppa.plots._weights import draw_mixtures
+
+if TYPE_CHECKING:
+    from banppa._api.fit import Fit
+
+LEVEL = 0.9  # of every band and interval in the report
 
 
-def overview(time: TimeAxis, found: list[Finding], curves: Array) -> Html:
-    used, spare = [f for f in found if not f.spare], [f for f in found if f.spare]
-    if len(time.fit.ids) == 1:
-        opening = "A shape is a pattern of when events happen. There is only one sequence here to find shapes in."
-    elif len(used) == 1:
-        opening = (
-            "A shape is a pattern of when events happen. One shape describes these sequences: in this fit they "
-            "differ in how many events they have, but not in when they have them."
-        )
-    else:
-        opening = (
-            "A shape is a pattern of when events happen. Each sequence is a mixture of the shapes below, "
-            "in amounts of its own."
-        )
+def overview(time: TimeAxis, found: list[Finding], curves: Array, trust: Trust) -> Html:
+    used, spare = in_use(found), [f for f in found if f.spare]
     rows = [
         [
             tag("a", f.name, href=f"#shape-{f.component}"),
             sparkline(time, curves[0, f.component], f.component),
             f.description.title,
             percent(f.share),
-            count_of(f.n_led, "sequence"),
+            count_of(f.n_main, "sequence"),
+            _badges(f, trust),
         ]
         for f in used
     ]
-    header = ["Shape", "Over time", "In words", "Share of events", "Main shape of"]
-    notes = [f"Each small curve runs {extent(time)}{', stretched near the start' * bool(time.knee)}."] * (len(used) > 1)
-    if spare:
-        notes.append(
-            f"The model had room for {len(spare)} more, left nearly empty with "
-            f"{percent(sum(f.share for f in spare))} of the events in all, and not described here."
-        )
+    header = ["Shape", "Over time", "In words", "Share of events", "Over half of", "Trust"]
+    guide = (
+        f"Each small curve runs {extent(time)}{', stretched near the start' * bool(time.knee)}. "
+        "“Over half of” counts the sequences that take over half of their events from the shape."
+    )
+    if not isinstance(trust.halves, str):
+        guide += " A shape repeats if two refits, to different sequences, each have one that shares 80% of its area."
+    room = (
+        f"The model had room for {len(spare)} more, left nearly empty with "
+        f"{percent(sum(f.share for f in spare))} of the events in all, and not described here."
+    )
     return join(
-        tag("h2", "What was found"),
-        tag("p", opening),
-        table(header, rows, class_="overview") if len(used) > 1 else "",
-        tag("p", " ".join(notes), class_="quiet") if notes else "",
+        tag("h2", "The shapes" if len(used) > 1 else "The shape", id="shapes"),
+        join(table(header, rows, class_="overview"), tag("p", guide, class_="quiet")) if len(used) > 1 else "",
+        tag("p", room, class_="quiet") if spare else "",
     )
 
 
-def cards(time: TimeAxis, found: list[Finding], curves: Array) -> Html:
-    used = [finding for finding in found if not finding.spare]
-    guide = "The line shows when events come most often. The band around it is a 90% range of uncertainty."
+def cards(time: TimeAxis, found: list[Finding], curves: Array, trust: Trust) -> Html:
+    used = in_use(found)
+    guide = (
+        f"Below, the line shows when events come most often. The band around it is a {LEVEL:.0%} range of uncertainty."
+    )
     if time.knee:
         guide += " The start of the time axis is stretched, to show a sharp early peak."
-    return join(
-        tag("h2", "Each shape") if len(used) > 1 else "",
-        tag("p", guide, class_="quiet"),
-        *(_card(time, finding, curves, len(used) == 1) for finding in used),
-    )
+    return join(tag("p", guide, class_="quiet"), *(_card(time, f, curves, trust, len(used) == 1) for f in used))
 
 
-def _card(time: TimeAxis, finding: Finding, curves: Array, alone: bool) -> Html:
-    fit, k = time.fit, finding.component
-    plot = image(lambda ax: draw_overlaid(ax, time, curves, [k]), (5.6, 1.9), finding.description.title, bare=True)
-    rows = [
-        [tag("bdi", id_text(fit.ids[row], 80)), *[percent(share)] * (not alone), f"{posterior_of(fit).totals[row]:,}"]
-        for row, share in finding.typical
-    ]
-    header = ["Busiest sequences", "Events"] if alone else ["Most typical", "This shape", "Events"]
+def _badges(finding: Finding, trust: Trust) -> Html:
+    verdicts = [trust.repeats(finding.component)]
+    verdicts += [Verdict(False, "Near-duplicate")] * bool(finding.twins)
+    verdicts += [Verdict(False, "Mostly one sequence")] * (finding.owner is not None)
+    return join(*(join(badge(verdict), " ") for verdict in verdicts))
+
+
+def _card(time: TimeAxis, finding: Finding, curves: Array, trust: Trust, alone: bool) -> Html:
+    totals, k = posterior_of(time.fit).totals, finding.component
+    plot = chart(lambda ax: draw_overlaid(ax, time, curves, [k]), 130, finding.description.title, levels=False)
+    rows = [[sequence_link(time, row), *[percent(s)] * (not alone), f"{totals[row]:,}"] for row, s in finding.typical]
+    header = ["Busiest sequences", "Events"] if alone else ["Highest shares", "This shape", "Events"]
     share = "" if alone else f"It accounts for {percent(finding.share)} of all events. "
+    twins = [f"{percent(area)} of its area with {name}" for name, area in finding.twins]
+    notes = trust.repeats(k).text + (f" It shares {some_of(twins)}." if twins else "")
     return tag(
         "section",
         tag("h3", tag("span", finding.name, style=f"color:{colour(k)}"), f" · {finding.description.title}"),
         tag("p", share, finding.description.detail),
+        tag("p", _badges(finding, trust), notes, class_="quiet"),
         tag("div", plot, table(header, rows, class_="typical"), class_="pair"),
-        class_="shape",
+        class_="card shape",
         id=f"shape-{k}",
         style=f"border-left-color:{colour(k)}",
     )
 
 
-def mixing(time: TimeAxis, found: list[Finding]) -> Html:
-    fit = time.fit
-    if sum(not finding.spare for finding in found) < 2:
+def mixing(fit: "Fit", found: list[Finding]) -> Html:
+    used = in_use(found)
+    if len(used) < 2:
         return Html()
-    pure = (fit.weights.max(1) >= 0.8 * fit.weights.sum(1)).mean()
-    how_many = percent(pure) if pure else "None"
-    height = 4.2 if len(fit.ids) > 40 else 1.6 + 0.2 * len(fit.ids)
+    key = (tag("span", tag("i", class_="swatch", style=f"background:{colour(f.component)}"), f.name) for f in used)
+    caption = "Each sequence is a thin column, divided among its shapes. Level bands are sequences that are alike."
     return join(
         tag("h2", "How the sequences mix the shapes"),
-        tag("p", f"{how_many} of the sequences take at least four fifths of their events from one shape."),
         tag(
             "figure",
-            image(lambda ax: weights(fit, ax=ax), (9.2, height), "Each sequence's share of each shape"),
-            tag("figcaption", "Sequences run down the page. A darker cell means more of that shape."),
+            chart(lambda ax: draw_mixtures(ax, fit.weights), 200, "Each sequence's share of each shape"),
+            tag("figcaption", tag("div", *key, class_="key"), caption),
         ),
     )

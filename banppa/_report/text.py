@@ -1,28 +1,31 @@
 """A fit in a few lines of text."""
 
+import textwrap
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from banppa._base.wording import count_of
 from banppa._posterior.posterior import Posterior, posterior_of
+from banppa._report.findings import findings
+from banppa._report.statements import cautions, observations
 from banppa._times.clock import SECONDS
 from banppa.plots._time import TimeAxis
 
 if TYPE_CHECKING:
     from banppa._api.fit import Fit
 
+_POINTS = 2049  # among which a peak is sought: finer than its time is written
+_WIDTH = 80  # of a terminal
+
 
 def summary_text(face: "Fit") -> str:
-    fit = posterior_of(face)
-    curves, expected = fit.curves, (fit.weights * fit.watched).sum(0)
-    grid = curves.warp.times(np.linspace(0, 1, 2049))
-    peaks = grid[curves.shapes(grid).argmax(1)]
-    leads = np.bincount(fit.weights.argmax(1)[fit.totals > 0], minlength=fit.n_components)
-    words = TimeAxis(face).words
-    rows = [("", "share of events", "sequences led", "peak")]
-    for name, share, led, peak in zip(fit.component_names, expected / expected.sum(), leads, peaks, strict=True):
-        rows.append((name, f"{share:.1%}", f"{led:,}", words(peak)))
+    fit, time = posterior_of(face), TimeAxis(face)
+    curves, found = fit.curves, findings(time)
+    grid = curves.warp.times(np.linspace(0, 1, _POINTS))
+    rows = [("", "share of events", "over half of", "peak")]
+    for f, peak in zip(found, grid[curves.shapes(grid).argmax(1)], strict=True):
+        rows.append((f.name, f"{f.share:.1%}", count_of(f.n_main, "sequence"), time.words(peak)))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     domain = curves.warp.domain
     lines = [
@@ -32,6 +35,8 @@ def summary_text(face: "Fit") -> str:
         "",
         *("  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows),
     ]
+    notes = [textwrap.fill(text, _WIDTH) for text in [*observations(time, found), *cautions(time, found)]]
+    lines += [""] * bool(notes) + notes
     return "\n".join(lines + [""] * bool(fit.warnings) + [f"Warning: {message}" for message in fit.warnings])
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from banppa._base.types import Array
 from banppa.plots._time import TimeAxis
 
+STEADY = "Steady"
 _BULK = 0.8  # the share of a shape's events that its busy stretches hold
 _MOST_STRETCHES = 3
 
@@ -25,13 +26,17 @@ def listed(parts: list[str]) -> str:
     return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
 
 
+def uncapitalised(title: str) -> str:
+    return title[:1].lower() + title[1:]
+
+
 def describe(time: TimeAxis, density: Array) -> Description:
     """Say when the events of a shape happen, given its heights on the axis's grid."""
     grid, domain, words = time.grid, time.domain, time.words
     lift, heights = density * domain.length, (density[1:] + density[:-1]) / 2
     if lift.max() < 1.3 and lift.min() > 0.6:
         whole = time.cycle or ("cycle" if domain.periodic else "window")
-        return Description("Steady", f"Events come at a nearly even rate through the whole {whole}.")
+        return Description(STEADY, f"Events come at a nearly even rate through the whole {whole}.")
 
     masses = np.diff(grid) * heights / (np.diff(grid) @ heights)
     stretches = _busy_stretches(masses, heights, domain.periodic)

@@ -4,14 +4,22 @@ import numpy as np
 
 from banppa._base.types import Array
 from banppa._data.table import Domain, Table
+from banppa._numerics.tolerances import ROUNDING
 from banppa._posterior.posterior import posterior_of
 from banppa.plots._time import TimeAxis
 
+_BINS = 10, 120  # fewer hide the shape, and more are too thin to see
+_UNWATCHED = 1e-6  # of a bin: less than this is rounding error
+
 
 def bin_edges(time: TimeAxis, n_events: int) -> Array:
-    """Edges that look even as drawn, and split no cell of rounded times."""
-    domain = time.domain
-    edges = time.spaced(1 + int(np.clip(2 * np.sqrt(n_events), 10, 120)))
+    """Edges for a histogram of this many events."""
+    return even_edges(time, int(np.clip(2 * np.sqrt(n_events), *_BINS)))
+
+
+def even_edges(time: TimeAxis, n_bins: int) -> Array:
+    """The edges of up to this many bins that look even as drawn, and split no cell of rounded times."""
+    domain, edges = time.domain, time.spaced(1 + n_bins)
     if not domain.tick:
         return edges
     if not time.knee:
@@ -26,13 +34,30 @@ def observed_rates(time: TimeAxis, records: Table, weights: Array, edges: Array)
 
     :param weights: (D, K), which say how much each sequence's absence from a bin matters.
     """
+    counts = _counts(records, edges, np.zeros(len(records.times), np.int64), 1)[0]
+    return _rates(counts, edges, _watched(time, records, weights, edges))
+
+
+def rates_by_sequence(records: Table, edges: Array) -> Array:
+    """(D, B) each sequence's events per unit of the time that it was watched. NaN where it was not."""
+    exposure = records.watched().compact()
+    boxes = exposure.starts, exposure.ends, exposure.weights
+    watched = _areas(*boxes, edges, records.domain, exposure.owners(), exposure.n_patterns) / np.diff(edges)
+    return _rates(_counts(records, edges, records.owners(), records.n_sequences), edges, watched[exposure.pattern])
+
+
+def _rates(counts: Array, edges: Array, watched: Array) -> Array:
+    return counts / np.diff(edges) / np.where(watched > _UNWATCHED, watched, np.nan)
+
+
+def _counts(records: Table, edges: Array, groups: Array, n_groups: int) -> Array:
+    """(n_groups, B) events in each bin. One that is known only by its interval is spread evenly over it."""
     if records.starts is None or records.ends is None:
-        counts = np.histogram(records.times, edges, weights=records.counts)[0]
-    else:
-        heights = (1 if records.counts is None else records.counts) / (records.ends - records.starts)
-        counts = _areas(records.starts, records.ends, heights, edges, time.domain)
-    watched = _watched(time, records, weights, edges)
-    return counts / np.diff(edges) / np.where(watched > 1e-6, watched, np.nan)
+        n_bins = len(edges) - 1
+        slots = groups * n_bins + np.searchsorted(edges[1:-1], records.times, side="right")
+        return np.bincount(slots, records.counts, n_groups * n_bins).reshape(n_groups, n_bins)
+    heights = (1 if records.counts is None else records.counts) / (records.ends - records.starts)
+    return _areas(records.starts, records.ends, heights, edges, records.domain, groups, n_groups)
 
 
 def _watched(time: TimeAxis, records: Table, weights: Array, edges: Array) -> Array:
@@ -44,18 +69,24 @@ def _watched(time: TimeAxis, records: Table, weights: Array, edges: Array) -> Ar
     seen = np.zeros(len(edges) - 1)
     for mass, weight in zip(masses, weights.T, strict=True):
         heights = np.repeat(np.bincount(exposure.pattern, weight, len(lengths)), lengths) * exposure.weights
-        seen += mass * _areas(exposure.starts, exposure.ends, heights, edges, time.domain)
+        seen += mass * _areas(exposure.starts, exposure.ends, heights, edges, time.domain)[0]
     return seen / np.diff(edges) / np.maximum(weights.sum(0) @ masses, 1e-300)
 
 
-def _areas(starts: Array, ends: Array, heights: Array, edges: Array, domain: Domain) -> Array:
-    """The area in each bin under a sum of boxes. On a cycle, a box that runs past the end wraps."""
+def _areas(
+    starts: Array, ends: Array, heights: Array, edges: Array, domain: Domain, groups: Array | int = 0, n_groups: int = 1
+) -> Array:
+    """(n_groups, B) the area in each bin under each group's boxes. On a cycle, a box that runs past the end wraps."""
 
     def ramps(corners: Array, at: Array) -> Array:
-        corners, at = corners - domain.start, at - domain.start
-        slot = np.searchsorted(at, corners)
-        slope, moment = (np.bincount(slot, w, len(at) + 1)[:-1].cumsum() for w in (heights, heights * corners))
+        corners, at, size = corners - domain.start, at - domain.start, len(at) + 1
+        slots = groups * size + np.searchsorted(at, corners)
+        slope, moment = (
+            np.bincount(slots, w, n_groups * size).reshape(n_groups, size)[:, :-1].cumsum(1)
+            for w in (heights, heights * corners)
+        )
         return slope * at - moment
 
     laps = [edges, edges + domain.length] if domain.periodic else [edges]
-    return np.maximum(sum(np.diff(ramps(starts, at) - ramps(ends, at)) for at in laps), 0)
+    areas = sum(np.diff(ramps(starts, at) - ramps(ends, at)) for at in laps)
+    return np.where(areas > ROUNDING * np.max(areas, axis=1, keepdims=True), areas, 0)

@@ -77,7 +77,7 @@ def draw_rates(ax: "Axes", time: TimeAxis, weights: Array, records: Table | None
         ax.set_ylim(max(total.min() / 3, min(typical) / 100), 2 * top)
     else:
         ax.set_ylim(0, 1.15 * top or 1)
-    ax.set_ylabel(f"events {time.per}" + ", all cycles together" * time.domain.periodic)
+    ax.set_ylabel(time.rate_label)
 
 
 def _draw_parts(ax: "Axes", x: Array, rates: Array, shares: Array, names: tuple[str, ...]) -> None:

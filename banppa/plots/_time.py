@@ -73,6 +73,10 @@ class TimeAxis:
     def per(self) -> str:
         return f"per {self.clock.unit or 'unit of time'}"
 
+    @property
+    def rate_label(self) -> str:
+        return f"events {self.per}" + ", all cycles together" * self.domain.periodic
+
     @cached_property
     def grid(self) -> Array:
         """Times that resolve every shape: closer together where the fit stretched time."""
@@ -102,6 +106,11 @@ class TimeAxis:
         start, length, knee = self.domain.start, self.domain.length, self.knee
         even = np.linspace(0, 1, n)
         return start + (knee * np.sinh(even * np.arcsinh(length / knee)) if knee else length * even)
+
+    def place(self, times: Array) -> Array:
+        """How far across the axis these times are drawn, from 0 to 1."""
+        ages, length, knee = times - self.domain.start, self.domain.length, self.knee
+        return np.arcsinh(ages / knee) / np.arcsinh(length / knee) if knee else ages / length
 
     def user(self, times: Array) -> Any:
         """The times as the fit's methods take them."""

@@ -25,7 +25,7 @@ def weights(fit: "Fit", ids: Iterable[Hashable] | None = None, *, ax: "Axes | No
     Up to 40 rows are named. Past 400, each row is the mean of neighbouring sequences. With one component every
     share is 1, so the plot shows the expected events instead.
 
-    :param ids: The sequences to show, in order. By default all, grouped by their main shape.
+    :param ids: The sequences to show, in order. By default all, grouped by the shape that they have most of.
     """
     if ids is None:
         rows = _grouped(fit.weights)
@@ -34,8 +34,7 @@ def weights(fit: "Fit", ids: Iterable[Hashable] | None = None, *, ax: "Axes | No
     named = len(rows) <= _MOST_NAMED
     ax = axes(ax, max(3, 1.5 + 0.2 * len(rows)) if named else 5)
     values = fit.weights[rows] if fit.n_components == 1 else shares_of(fit.weights[rows])
-    bounds = np.linspace(0, len(rows), min(len(rows), _MOST_ROWS) + 1).round().astype(int)
-    values = np.add.reduceat(values, bounds[:-1]) / np.diff(bounds)[:, None]
+    bounds, values = _merged(values)
     if fit.n_components == 1:
         ax.barh(bounds[:-1] + 0.1 * named, values[:, 0], np.diff(bounds) - 0.2 * named, align="edge", color=colour(0))
         ax.set_xlabel("expected events")
@@ -49,9 +48,26 @@ def weights(fit: "Fit", ids: Iterable[Hashable] | None = None, *, ax: "Axes | No
         ax.set_yticks(np.arange(len(rows)) + 0.5, [id_text(fit.ids[row]) for row in rows], fontsize="small", **LITERAL)
     else:
         ax.yaxis.set_major_formatter("{x:,.0f}")
-        order = "largest first" if fit.n_components == 1 else "grouped by main shape"
+        order = "largest first" if fit.n_components == 1 else "grouped by largest share"
         ax.set_ylabel(f"sequences, {order}" if ids is None else "sequences")
     return ax
+
+
+def draw_mixtures(ax: "Axes", weights: Array) -> None:
+    """The shares of sequences with these (D, K) weights, stacked in columns."""
+    bounds, shares = _merged(shares_of(weights[_grouped(weights)]))
+    for k, tops in reversed(list(enumerate(shares.cumsum(1).T))):
+        ax.stairs(tops, bounds, fill=True, color=colour(k))
+    ax.set(xlim=(0, len(weights)), ylim=(0, 1), xlabel="sequences, grouped by largest share", ylabel="share of events")
+    ax.locator_params(axis="x", integer=True)
+    ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.yaxis.set_major_formatter("{x:.0%}")
+
+
+def _merged(values: Array) -> tuple[Array, Array]:
+    """The bounds of as many runs of rows as can be told apart, and the mean of each run."""
+    bounds = np.linspace(0, len(values), min(len(values), _MOST_ROWS) + 1).round().astype(int)
+    return bounds, np.add.reduceat(values, bounds[:-1]) / np.diff(bounds)[:, None]
 
 
 def shares_of(weights: Array) -> Array:

@@ -8,6 +8,8 @@ from matplotlib.figure import Figure
 
 import banppa
 from banppa import plots
+from banppa.plots._binning import even_edges, observed_rates, rates_by_sequence
+from banppa.plots._time import TimeAxis
 
 DRAW = {
     "shapes": lambda fit, events, **given: plots.shapes(fit, **given),
@@ -159,3 +161,12 @@ def test_convergence_shows_every_sweep(bumps, ax):
 def test_residuals_stray_as_far_as_the_check_says(flat, ax):
     expected, observed = labelled(plots.residuals(*flat, ax=ax), "observed").get_data()
     assert np.abs(observed - expected).max() == pytest.approx(flat[0].check(flat[1]).statistic, abs=0.01)
+
+
+@pytest.mark.parametrize("kind", ["exact", "gaps", "counts", "visits", "cycle"])
+def test_the_rates_of_all_sequences_at_once_are_those_of_each_alone(cases, kind):
+    fit, events = cases(kind)
+    time, records = TimeAxis(fit), events._data.table.take(np.arange(8))
+    edges = even_edges(time, 24)
+    alone = [observed_rates(time, records.take(np.array([d])), fit.weights[[d]], edges) for d in range(8)]
+    np.testing.assert_allclose(rates_by_sequence(records, edges), alone, atol=1e-9)

@@ -1,43 +1,19 @@
 import base64
 import os
 import re
-from html.parser import HTMLParser
 from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
 import pytest
 from support.fits import altered
+from support.outputs import Page
 
 from banppa._base.atomic import draft_of
-from banppa._report import quality, summary_html
-from banppa._report.findings import _typical, findings
+from banppa._report import summary_html
+from banppa._report.findings import findings, typical_rows
 from banppa._report.wording import describe
 from banppa.plots._time import TimeAxis, duration, number
-
-
-class Page(HTMLParser):
-    def __init__(self, html):
-        super().__init__()
-        self.tags, self.links, self.pieces = [], [], []
-        self.feed(html)
-        self.text = "".join(self.pieces)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append(tag)
-        self.links += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.pieces.append(data)
-
-
-@pytest.fixture
-def report(tmp_path):
-    def report(fit, events=None):
-        fit.report(tmp_path / "report.html", events)
-        return Page((tmp_path / "report.html").read_text("utf-8"))
-
-    return report
 
 
 @pytest.mark.filterwarnings("error")
@@ -47,7 +23,8 @@ def test_the_report_is_self_contained_and_escapes_everything(bumps, report):
     with matplotlib.rc_context({"text.usetex": True}):
         page = report(fit, events.select(events.ids[:-1]))
         assert matplotlib.rcParams["text.usetex"]
-    assert not {"script", "b", "link", "iframe"} & set(page.tags)
+    assert not {"b", "link", "iframe"} & set(page.tags)
+    assert page.tags.count("script") == 2  # the data, and the look-up
     assert all(link.startswith(("#", "data:")) for link in page.links)
     assert {*fit.ids[:-1], *fit.warnings} <= set(page.pieces)
     for image in (link for link in page.links if link.startswith("data:")):
@@ -62,23 +39,18 @@ def test_one_shape_without_events(flat, report):
         assert words in page.text
 
 
-def test_a_large_set_is_checked_on_a_sample(bumps, monkeypatch):
-    monkeypatch.setattr(quality, "_MOST_CHECKED", 150)
-    assert quality._sample(bumps[1]).n_events == 180
-
-
 def test_each_shape_is_described_with_its_own_sequences(bumps):
     fit = bumps[0]
     for finding in findings(TimeAxis(fit)):
         peak = float(finding.description.title.removeprefix("Peaks around "))
         assert min(abs(peak - 25), abs(peak - 75)) < 3
         assert {row for row, _ in finding.typical} == set(range(int(peak > 50), 8, 2))
-        assert (finding.share, finding.n_led) == (pytest.approx(0.5, abs=0.02), 4)
+        assert (finding.share, finding.n_main) == (pytest.approx(0.5, abs=0.02), 4)
 
 
-def test_a_tiny_or_empty_sequence_is_not_the_most_typical():
+def test_a_tiny_or_empty_sequence_is_not_the_mosttypical_rows():
     shares, totals = np.array([1.0, 0.99, *[0.9] * 5]), np.array([0, 2, *[100] * 5])
-    assert [row for row, _ in _typical(shares, totals)] == [2, 3, 4, 5, 6]
+    assert [row for row, _ in typical_rows(shares, totals)] == [2, 3, 4, 5, 6]
 
 
 def bump(times, centre, width=3):

@@ -1,4 +1,5 @@
 import warnings
+from html.parser import HTMLParser
 
 import matplotlib
 import numpy as np
@@ -8,11 +9,45 @@ from matplotlib.figure import Figure
 
 import banppa
 from banppa._cli import main
+from banppa._report import write_report
 
 matplotlib.use("Agg")
 
 IDS = ["007", "NA", "=1+1", "<b>", "$x$", "Zürich", r"$\frac$", "plain"]
 MONDAY = np.datetime64("2021-01-04", "s")
+
+
+class Page(HTMLParser):
+    """The tags, the links and the visible text of some HTML."""
+
+    def __init__(self, html):
+        super().__init__()
+        self.html, self.tags, self.links, self.pieces = html, [], [], []
+        self.feed(html)
+        self.text = "".join(self.pieces)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        if self.cdata_elem is None:
+            self.pieces.append(data)
+
+    @property
+    def opening(self):
+        return Page(self.html.partition('class="opening"')[2].partition("<nav")[0]).text
+
+
+@pytest.fixture
+def report(tmp_path):
+    """Writes a report and reads it back. It makes no refits unless asked to."""
+
+    def report(fit, events=None, stability=False):
+        write_report(fit, tmp_path / "report.html", events, stability=stability)
+        return Page((tmp_path / "report.html").read_text("utf-8"))
+
+    return report
 
 
 def _fit(sequences, n_components=2, **options):

@@ -1,0 +1,117 @@
+"""What the look-up's script is given: the sequences' weights and events, up to a fixed size."""
+
+import json
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+
+from banppa._base.types import Array
+from banppa._data.dataset import Dataset
+from banppa._data.table import Table
+from banppa._posterior.posterior import Posterior, posterior_of
+from banppa._report.findings import Finding, usualness
+from banppa._report.markup import Html
+from banppa.plots._binning import even_edges, rates_by_sequence
+from banppa.plots._style import colour, id_text
+from banppa.plots._time import TimeAxis
+
+MOST_BYTES = 3_000_000  # for the weights, and again for the events: the whole report can then be sent by mail
+LONGEST_ID = 200
+N_BUSIEST = 50  # sequences that are listed whatever else is left out, and that are shown without scripts
+_MOST_MARKS = 200  # events; more ticks than this merge into a band
+_PLACES = 2000  # positions across a plot, finer than its pixels
+_BARS = (12, 24, 48, 96)  # a sequence gets the most that leave it an event for each
+_BATCH = 1000  # sequences encoded at once; little work is then wasted beyond the limit
+
+
+@attrs.frozen
+class Listing:
+    data: Html  # JSON that can stand inside a script element
+    n_listed: int
+    n_drawn: int  # of those, with their events
+    n_drawable: int  # of those, with events that the report was given
+
+
+def listing(time: TimeAxis, found: list[Finding], events: Dataset | None) -> Listing:
+    fit = posterior_of(time.fit)
+    order = _by_priority(fit, found)
+    sequences = _first_that_fit(_sequences(fit, order))
+    given = {} if events is None else {name: row for row, name in enumerate(events.ids)}
+    pairs = [(row, given[fit.ids[row]]) for row in order[: len(sequences)].tolist() if fit.ids[row] in given]
+    edges = [even_edges(time, n_bars) for n_bars in _BARS]
+    observed = _first_that_fit(_observed(time, fit.aligned(events), pairs, edges)) if events and pairs else []
+    shapes = fit.curves.shapes(time.grid)
+    common = {
+        "names": fit.component_names,
+        "colours": [colour(k) for k in range(fit.n_components)],
+        "places": time.place(time.grid).round(5).tolist(),
+        "shapes": [_rounded(shape) for shape in shapes],
+        "edges": [time.place(bounds).round(5).tolist() for bounds in edges],
+        "marks": _PLACES,
+        "logarithmic": bool(time.knee),
+    }
+    lists = f'"sequences":[{",".join(sequences)}],"observed":[{",".join(observed)}]'
+    return Listing(Html(f"{_json(common)[:-1]},{lists}}}"), len(sequences), len(observed), len(pairs))
+
+
+def busiest(fit: Posterior) -> Array:
+    return np.argsort(-fit.totals, kind="stable")[:N_BUSIEST]
+
+
+def _by_priority(fit: Posterior, found: list[Finding]) -> Array:
+    """The rows that the report names, and then the others at random, so that any first part is a fair sample."""
+    named = [row for finding in found for row, _ in finding.typical]
+    rows = np.concatenate([named, busiest(fit), np.random.default_rng(0).permutation(len(fit.ids))]).astype(np.int64)
+    return rows[np.sort(np.unique(rows, return_index=True)[1])]
+
+
+def _first_that_fit(entries: Iterable[Any]) -> list[str]:
+    kept, size = [], 0
+    for text in map(_json, entries):
+        size += len(text) + 1
+        if size > MOST_BYTES:
+            break
+        kept.append(text)
+    return kept
+
+
+def _json(value: Any) -> str:
+    """All ASCII, and with no "<", so that no id can close the script or open a comment in it."""
+    return json.dumps(value, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+
+
+def _rounded(values: Array) -> list[float | None]:
+    """To four figures. None stands for NaN."""
+    rounded = [float(f"{value:.4g}") for value in values.tolist()]
+    return [None if value != value else int(value) if value.is_integer() else value for value in rounded]
+
+
+def _sequences(fit: Posterior, order: Array) -> Iterator[list[Any]]:
+    """[row, id, events, percent shared with the overall pattern, weights]"""
+    usual = np.floor(100 * usualness(fit) + 1e-6)
+    for row in order.tolist():
+        yield [
+            row,
+            id_text(fit.ids[row], LONGEST_ID),
+            int(fit.totals[row]),
+            int(usual[row]),
+            _rounded(fit.weights[row]),
+        ]
+
+
+def _observed(time: TimeAxis, records: Table, pairs: list[tuple[int, int]], edges: list[Array]) -> Iterator[list[Any]]:
+    """[row, which edges, the rate between each two, the steps from one event's place to the next]
+
+    :param pairs: Each sequence's row in the fit, and in the records.
+    """
+    for first in range(0, len(pairs), _BATCH):
+        rows, own = np.transpose(pairs[first : first + _BATCH])
+        part = records.take(own)
+        rates = [rates_by_sequence(part, bounds) for bounds in edges]
+        levels = np.maximum(np.searchsorted(_BARS, part.totals(), side="right") - 1, 0)
+        places = np.split(np.rint(_PLACES * time.place(part.times)).astype(int), part.offsets[1:-1])
+        for at, (row, level) in enumerate(zip(rows.tolist(), levels.tolist(), strict=True)):
+            marked = part.counts is None and len(places[at]) <= _MOST_MARKS
+            yield [row, level, _rounded(rates[level][at]), np.diff(places[at], prepend=0).tolist() if marked else []]

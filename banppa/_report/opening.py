@@ -1,0 +1,58 @@
+"""The top of the report: what was found, how far to trust it, and what was read."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from banppa._posterior.posterior import posterior_of
+from banppa._report.findings import Finding, in_use
+from banppa._report.markup import Html, join, tag
+from banppa._report.statements import cautions, observations
+from banppa._report.trust import Trust, Verdict
+from banppa._report.wording import percent, uncapitalised
+from banppa.plots._time import TimeAxis
+
+_SECTIONS = {"shapes": "The shapes", "look-up": "Look up a sequence", "quality": "How well it fits"}
+_MARKS = {True: "good", False: "doubt", None: "untested"}
+
+
+def opening(time: TimeAxis, found: list[Finding], trust: Trust, warnings: Iterable[str], read: list[str]) -> Html:
+    verdicts = [
+        *trust.verdicts(time.fit, found),
+        *(Verdict(False, "", text) for text in cautions(time, found)),
+        *(Verdict(False, "Warning:", message) for message in dict.fromkeys(warnings)),
+    ]
+    marked = (tag("li", tag("strong", v.lead, " "), v.text, class_=_MARKS[v.good]) for v in verdicts)
+    said = [*observations(time, found), *_largest(time, in_use(found))]
+    return tag(
+        "div",
+        _panel("What was found", "found", (tag("li", text) for text in said)),
+        _panel("How far to trust it", "trust", marked),
+        _panel("What was read", "read", (tag("li", text) for text in read)),
+        tag("nav", *(tag("a", text, href=f"#{name}") for name, text in _SECTIONS.items())),
+        class_="opening",
+    )
+
+
+def badge(verdict: Verdict) -> Html:
+    return tag("span", verdict.lead, class_=f"badge {_MARKS[verdict.good]}")
+
+
+def _panel(title: str, name: str, items: Iterable[Html]) -> Html:
+    return tag("section", tag("h2", title), tag("ul", *items), id=name)
+
+
+def _largest(time: TimeAxis, used: list[Finding]) -> list[str | Html]:
+    first, *others = sorted(used, key=lambda finding: -finding.share)
+    if not others:
+        alone = " In this fit, sequences differ in how many events they have, but not in their shape."
+        return [f"One shape: {uncapitalised(first.description.title)}." + alone * (len(time.fit.ids) > 1)]
+    named = [
+        join(place, tag("a", f.name, href=f"#shape-{f.component}"), f", with {percent(f.share)} of the events: ", words)
+        for place, f in [("The largest shape is ", first), ("Next is ", others[0])]
+        for words in [f"{uncapitalised(f.description.title)}."]
+    ]
+    led = sum(finding.n_main for finding in used) / np.count_nonzero(posterior_of(time.fit).totals)
+    rest = "" if led == 1 else " The rest are mixtures, with no main shape."
+    mixing = f"{percent(led)} of the sequences take over half of their events from one shape.{rest}"
+    return [*named, mixing if led else "No sequence takes over half of its events from one shape."]

@@ -1,0 +1,60 @@
+"""What a fit shows, in the sentences that the text summary, the notebook's view and the report share."""
+
+from banppa._base.wording import count_of
+from banppa._report.findings import ALIKE, MAJORITY, Finding, in_use, likeness
+from banppa._report.wording import STEADY, listed, percent, uncapitalised
+from banppa.plots._style import id_text
+from banppa.plots._time import TimeAxis
+
+_FEW_EVENTS = 20  # with fewer, a share is known to no better than 0.2, and the prior makes sequences look alike
+_MOST_NAMED = 4  # items that one sentence can list and still be read
+
+
+def observations(time: TimeAxis, found: list[Finding]) -> list[str]:
+    """What holds across the sequences."""
+    return [text for text in [_alike(time, found)] if text]
+
+
+def cautions(time: TimeAxis, found: list[Finding]) -> list[str]:
+    """Reasons to doubt a shape that need no events to see."""
+    used, ids, said = in_use(found), time.fit.ids, []
+    order = {finding.name: finding.component for finding in used}
+    pairs = [
+        f"{f.name} and {name} ({percent(area)})" for f in used for name, area in f.twins if order[name] > f.component
+    ]
+    if pairs:
+        said.append(
+            f"Near-duplicates, with the area that they share: {some_of(pairs)}. "
+            "Read such shapes as one, since the split between them is poorly determined and a refit may merge them."
+        )
+    owned = [f"{f.name} ({id_text(ids[f.owner])})" for f in used if f.owner is not None]
+    if owned:
+        said.append(f"One sequence supplies over half of the events of {some_of(owned)}, so others may not share it.")
+    return said
+
+
+def some_of(items: list[str]) -> str:
+    """A list in a sentence, cut short if it is long."""
+    if len(items) <= _MOST_NAMED + 1:
+        return listed(items)
+    return listed([*items[:_MOST_NAMED], f"{len(items) - _MOST_NAMED:,} more"])
+
+
+def _alike(time: TimeAxis, found: list[Finding]) -> str:
+    if len(in_use(found)) < 2 or len(time.fit.ids) < 2:
+        return ""
+    alike = likeness(time)
+    if max(alike.of_sequences, alike.of_events) <= MAJORITY:
+        return ""
+    who = "Most sequences" if alike.of_sequences > MAJORITY else "The busier sequences"
+    title = alike.pattern.title
+    pattern = ", which is nearly flat" if title == STEADY else f" ({uncapitalised(title)})"
+    text = (
+        f"{who} look alike: {alike.n_sequences:,} of them, with {percent(alike.of_events)} of the events, are a "
+        f"{ALIKE:.0%} match or better to the overall pattern{pattern}."
+    )
+    if alike.median_events < _FEW_EVENTS:
+        return (
+            f"{text} With a median of {count_of(round(alike.median_events), 'event')}, they may be too short to differ."
+        )
+    return text + " The shapes mostly describe how the others differ." * (alike.of_sequences < 1)

@@ -1,0 +1,141 @@
+"""The look-up: what the file holds, and how it behaves in a real browser."""
+
+import json
+import re
+import shutil
+from itertools import pairwise
+
+import attrs
+import numpy as np
+import pytest
+from support.fits import altered
+
+import banppa
+from banppa._report import lookup_data, write_report
+
+HOSTILE = ["</script><script>window.ran=1</script>", "<!--<script>", '"><img src=x onerror="window.ran=1">']
+IDS = ["007", 7, "Zürich", ("a", "b"), "x" * 5000, *HOSTILE]
+_OFFLINE = ["--host-resolver-rules=MAP * ~NOTFOUND", "--disable-quic", "--disable-gpu"]
+
+
+def held(page):
+    return json.loads(re.search(r'id="sequence-data">(.*?)</script>', page.html)[1])
+
+
+def test_a_large_fit_gives_a_bounded_file_that_says_what_is_left_out(bumps, report, monkeypatch):
+    monkeypatch.setattr(lookup_data, "MOST_BYTES", 20_000)
+    fit, events = bumps
+    rows = np.arange(2000) % 8
+    totals = np.where(np.arange(2000) == 1234, 61, 60)
+    many = altered(banppa.Fit(fit._posterior.take(rows)), ids=tuple(range(2000)), totals=totals)
+    page = report(many, banppa.Events(attrs.evolve(events._data.take(rows), ids=many.ids)))
+    data = held(page)
+    listed, drawn = ({entry[0] for entry in data[name]} for name in ("sequences", "observed"))
+    assert all(len(json.dumps(data[name], separators=",:")) <= 20_001 for name in ("sequences", "observed"))
+    assert {1234, *map(int, re.findall(r'data-row="(\d+)"', page.html))} <= drawn < listed
+    assert f"{2000 - len(listed):,} of the 2,000 sequences are left out" in page.text
+    assert f"events are left out for {len(listed) - len(drawn):,} of the {len(listed):,}" in page.text
+
+
+def test_events_are_matched_by_id_and_their_absence_is_told(bumps, report):
+    fit, events = bumps
+    page = report(fit, events.select(["plain", "007"]))
+    data = held(page)
+    places = {row: np.cumsum(steps) * 100 / data["marks"] for row, _, _, steps in data["observed"]}
+    assert places.keys() == {0, 7}
+    assert places[7] == pytest.approx(events.sequence("plain"), abs=0.03)
+    assert "not given the events of 6 sequences" in page.text
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    if program is None:
+        pytest.skip("There is no chromium on PATH.")
+    playwright = pytest.importorskip("playwright.sync_api", reason="The test drives the browser with playwright.")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=program, args=_OFFLINE)
+
+
+@pytest.fixture(scope="module")
+def written(quick_fit, tmp_path_factory):
+    """Sequences of 40 to 110 events, early and late by turns. The first was not watched from 50 to 75."""
+    rng = np.random.default_rng(0)
+    times = {id: rng.normal(25 + 50 * (n % 2), 5, 40 + 10 * n) for n, id in enumerate(IDS)}
+    fit, events = quick_fit(times, window=(0, 100), observed={"007": [(0, 50), (75, 100)]})
+    path = tmp_path_factory.mktemp("report") / "report.html"
+    write_report(fit, path, events, stability=False)
+    return fit, events, path.as_uri()
+
+
+@pytest.fixture
+def visit(browser, written):
+    """Opens the report, and fails if it then fetches anything or raises an error."""
+    faults, pages = [], []
+
+    def visit(**options):
+        pages.append(page := browser.new_page(offline=True, **options))
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("console", lambda message: faults.append(message.text))
+        page.on("request", lambda request: request.url.startswith((written[2], "data:")) or faults.append(request.url))
+        page.goto(written[2])
+        return page
+
+    yield visit
+    for page in pages:
+        page.close()
+    assert not faults
+
+
+def listed(page):
+    return page.locator("#sequences tbody bdi").all_text_contents()
+
+
+def test_in_a_browser_a_sequence_is_found_drawn_sorted_and_filtered(visit, written):
+    (fit, events, _), page = written, visit()
+    page.fill("#search", "zür")
+    assert (listed(page), page.text_content("#chosen")) == (["Zürich"], "Zürich")
+    early = fit.weights[2].argmax()
+    name, _, weight = page.locator("#weights tbody tr").first.locator("td").all_text_contents()
+    assert (name, float(weight)) == (fit.component_names[early], pytest.approx(fit.weights[2, early], rel=0.01))
+    x, y = np.array([point.split(",") for point in page.get_attribute(".fitted", "points").split()], float).T
+    rates = fit.intensity(x / 10)[2]
+    assert (1000 - y) / (1000 - y.min()) == pytest.approx(rates / rates.max(), abs=0.01)
+    marks = np.array(re.findall(r"M([\d.]+)", page.get_attribute(".marks", "d")), float)
+    assert marks / 10 == pytest.approx(events.sequence("Zürich"), abs=0.03)
+    assert page.locator(".unwatched").count() == 0
+
+    page.fill("#search", "7")
+    assert listed(page) == ["7", "007"]
+    page.click("#sequences >> text=007")
+    assert page.text_content("#facts").startswith("40 events.")
+    assert page.locator(".unwatched").count() == 6
+    for id in HOSTILE:
+        page.fill("#search", id)
+        assert page.text_content("#chosen") == id
+    assert page.evaluate("window.ran") is None
+    page.fill("#search", "nobody")
+    assert not listed(page)
+    assert page.is_hidden("#detail")
+
+    page.fill("#search", "")
+    assert listed(page)[:3] == HOSTILE[::-1]
+    page.select_option("#order", "fewest")
+    page.select_option("#main", str(1 - early))
+    page.fill("#least", "60")
+    assert listed(page) == ["a, b", HOSTILE[0], HOSTILE[2]]
+    link = page.locator(f"#shape-{early} a").first
+    link.click()
+    assert page.text_content("#chosen")[:30] == link.text_content()[:30]
+
+
+@pytest.mark.parametrize("scripts", [True, False])
+def test_on_a_phone_it_fits_the_screen_and_its_labels_are_legible(visit, scripts):
+    page = visit(viewport={"width": 340, "height": 700}, java_script_enabled=scripts)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 340
+    assert page.is_visible("#search") == scripts
+    assert {"007", *HOSTILE} < set(listed(page))
+    labels = [label.bounding_box() for label in page.locator("#shape-0 .ticks span:visible").all()]
+    assert len(labels) >= 3
+    assert all(box["height"] >= 12 for box in labels)
+    assert all(a["x"] + a["width"] <= b["x"] for a, b in pairwise(labels))

@@ -1,0 +1,123 @@
+"""What the report says first, and that it says it only when it is true."""
+
+import attrs
+import numpy as np
+import pandas as pd
+import pytest
+from support.fits import altered
+
+import banppa
+from banppa._report import summary_html, trust, write_report
+from banppa._report.findings import findings, usualness
+from banppa._report.source import what_was_read
+from banppa.plots._time import TimeAxis
+from banppa.results import Stability
+
+
+@pytest.fixture(scope="module")
+def mostly_flat(quick_fit):
+    """Twelve even sequences, and six that each keep to one third of the window."""
+    rng = np.random.default_rng(0)
+    thirds = [rng.uniform(0, 30, 100) + 30 * (n % 3) for n in range(6)]
+    return quick_fit([*rng.uniform(0, 90, (12, 600)), *thirds], 3, window=(0, 90))
+
+
+def test_sequences_that_look_alike_are_said_to_and_have_no_main_shape(mostly_flat, bumps, report):
+    fit = mostly_flat[0]
+    words = "Most sequences look alike: 12 of them, with 92% of the events"
+    for text in (report(fit).opening, " ".join(fit.summary().split()), summary_html(fit)):
+        assert words in text
+        assert "nearly flat" in text
+    assert [finding.n_main for finding in findings(TimeAxis(fit))] == [2, 2, 2]
+    assert "look alike" not in bumps[0].summary()
+
+
+def test_usualness_is_the_area_shared_with_the_pooled_intensity(mostly_flat):
+    fit, times = mostly_flat[0], np.linspace(0, 90, 3001)
+    rates = fit.intensity(times)
+    own, pooled = rates / fit.weights.sum(1)[:, None], rates.sum(0) / fit.weights.sum()
+    assert usualness(fit._posterior) == pytest.approx(np.trapezoid(np.minimum(own, pooled), times), abs=1e-3)
+
+
+def test_near_duplicates_are_flagged(bumps):
+    fit, curves = bumps[0], bumps[0]._posterior.curves
+    twice = {name: getattr(curves, name)[[0, 0]] for name in ("hyper", "mean", "root")}
+    twins = altered(fit, curves=attrs.evolve(curves, **twice))
+    assert "shape_1 and shape_2 (100%)" in " ".join(twins.summary().split())
+    assert "Near-duplicate" not in fit.summary()
+
+
+def test_a_shape_of_one_sequence_is_flagged_and_repeats_in_one_half_only(quick_fit, report):
+    rng = np.random.default_rng(0)
+    sequences = {f"usual {n}": rng.normal(25, 5, 60) for n in range(7)} | {"odd": rng.normal(75, 5, 60)}
+    page = report(*quick_fit(sequences, window=(0, 100)), stability=True)
+    assert "1 of 2 shapes repeats." in page.opening
+    assert "Do not rely on shape_2" in page.opening
+    assert "over half of the events of shape_2 (odd)" in page.opening
+    assert "In one half only" in page.pieces
+
+
+@pytest.mark.parametrize(
+    ("similarity", "lead", "badge"),
+    [(0.8, "Every shape repeats.", "Repeats"), (0.799, "No shape repeats.", "Does not repeat")],
+)
+def test_the_verdict_follows_the_refits(bumps, similarity, lead, badge):
+    fit = bumps[0]
+    halves = Stability(fit.component_names, np.full((2, 2), similarity), np.array([2, 2]))
+    judged = trust.Trust("", 0, halves, 0.5)
+    assert judged.verdicts(fit, findings(TimeAxis(fit)))[0].lead == lead
+    assert judged.repeats(0).lead == badge
+    assert f"{int(100 * similarity)}%" in judged.repeats(0).text
+
+
+def test_what_was_read_and_a_failed_check_come_first(quick_fit, report):
+    times = [*np.linspace(0.013, 9.9, 200), 0.013, 0.013, 11.5, np.nan]
+    frame = pd.DataFrame({"id": "only", "time": times})
+    with pytest.warns(banppa.BanppaWarning):
+        events = banppa.Events.from_frame(
+            frame, "id", "time", window=(0, 10), resolution=0, outside="drop", missing="drop"
+        )
+    fit = quick_fit(events, 1)[0]
+    opening = report(fit, events, stability=True).opening
+    for words in (
+        "204 rows read, and 2 (1%) dropped",
+        "1 outside the window",
+        "in the same sequence: 2 (1% of the events)",
+        "The window runs from 0 to 10.",
+        "The check on the timing of events failed.",
+        "at least two sequences",
+    ):
+        assert words in opening
+    assert "not the events that were fitted" not in opening
+    assert "not the events that were fitted" in report(fit, events.thin(0.5)[0]).opening
+
+
+@pytest.mark.parametrize(
+    ("kind", "words"),
+    [
+        ("counts", "known only by the interval"),
+        ("daily", "from 2024-01-01 to 2024-01-08, and is folded over the time of day in Europe/Zurich"),
+        ("cycle", "watched for only part"),
+        ("months", "rounded to the month"),
+        ("ticks", "in steps of 3."),
+    ],
+)
+def test_each_kind_of_record_is_described(cases, kind, words):
+    fit, events = cases(kind)
+    assert words in " ".join(what_was_read(TimeAxis(fit), events))
+
+
+def test_large_data_are_checked_and_refitted_in_part(bumps):
+    assert trust.sample_of(bumps[1], 150).n_events == 180
+    assert trust.refitted_share(5000, 5000) == 0.5
+    assert trust.refitted_share(5000, 100_000) == 0.05
+    assert trust.refitted_share(10**8, 10**8) * 10**8 == trust.MOST_REFITTED
+
+
+def test_a_bad_path_or_setting_fails_before_any_refit(bumps, tmp_path, monkeypatch):
+    fit, events = bumps
+    monkeypatch.setattr(banppa.Fit, "stability", lambda *args, **options: pytest.fail("refitted"))
+    with pytest.raises(FileNotFoundError):
+        fit.report(tmp_path / "missing" / "report.html", events)
+    with pytest.raises(banppa.ConfigurationError, match="True or False"):
+        write_report(fit, tmp_path / "report.html", events, stability="no")
