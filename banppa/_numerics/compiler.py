@@ -22,6 +22,7 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},  # sums may vectorise, and NaN and infinity keep their meaning
     "no_cfunc_wrapper": True,
 }
+_ALLOCATORS = {"empty", "zeros", "ones", "full"}  # a loop that names none of these needs no reference counts
 
 
 @cache
@@ -65,10 +66,11 @@ class _Loop(CPUDispatcher):
     """A function as Python calls it. Its cached code holds that of its callees."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._callee = _Callee(function, {}, _OPTIONS | {"no_cpython_wrapper": True})
-        super().__init__(function, {}, _OPTIONS, _Announced)
+        options = _OPTIONS | {"_nrt": not _ALLOCATORS.isdisjoint(function.__code__.co_names)}
+        self._callee = _Callee(function, {}, options | {"no_cpython_wrapper": True})
+        super().__init__(function, {}, options, _Announced)
         with contextlib.suppress(RuntimeError, OSError):  # no folder can be written
-            self._cache = CodeCache(function, _OPTIONS)
+            self._cache = CodeCache(function, options)
 
     @property
     def _numba_type_(self) -> Any:

@@ -1,5 +1,6 @@
 """Integrals over many intervals of functions that are known at nodes."""
 
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -8,7 +9,7 @@ import numpy as np
 from banppa._base.types import Array
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Integrals:
     """A linear map from values at G nodes to n weighted sums of integrals over intervals.
 
@@ -40,7 +41,11 @@ class Integrals:
         np.cumsum((values * self.widths).T, axis=0, out=running[1:])
         return np.maximum(self.matrix @ running, 0.0)
 
+    @cached_property
+    def _transposed(self) -> Any:
+        return self.matrix.T  # shares the matrix's arrays, but making it takes longer than using it
+
     def spread(self, amounts: Array) -> Array:
         """The transpose of :meth:`integrate`: (K, G) from (n, K)."""
-        at_edges = self.matrix.T @ amounts
+        at_edges = self._transposed @ amounts
         return np.maximum(at_edges[:0:-1].cumsum(0)[::-1].T * self.widths, 0.0)

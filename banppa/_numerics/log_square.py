@@ -13,8 +13,15 @@ def expected_log_square(mean: ArrayLike, variance: ArrayLike) -> tuple[Array, Ar
     :math:`\ln(v/2) - \gamma + 4\int_0^{|x|} F`. Gauss-Hermite quadrature cannot replace this: the logarithm's
     pole defeats it near :math:`m = 0`.
     """
+    m, v = np.broadcast_arrays(np.asarray(mean, dtype=float), np.asarray(variance, dtype=float))
+    value, by_mean, by_variance = log_square_rows(m.flatten()[None], v.flatten()[None]).reshape(3, *m.shape)
+    return value, by_mean, by_variance
+
+
+def log_square_rows(mean: Array, variance: Array) -> Array:
+    """(K, 3, G) :func:`expected_log_square` of two (K, G) arrays of floats."""
     from banppa._numerics.loops.log_square import log_square
 
-    m, v = np.broadcast_arrays(np.asarray(mean, dtype=float), np.asarray(variance, dtype=float))
-    value, by_mean, by_variance = log_square(m.flatten(), v.flatten()).reshape(3, *m.shape)
-    return value, by_mean, by_variance
+    out = np.empty((len(mean), 3, mean.shape[1]))
+    log_square(np.ascontiguousarray(mean), np.ascontiguousarray(variance), out)
+    return out

@@ -26,9 +26,10 @@ class Curves:
         """(K, n) mean and variance of f, computed in full."""
         means, variances = [], []
         for k in range(len(self.mean)):
-            basis = self.prior.basis(self.hyper[k : k + 1], positions, np.zeros(len(positions)))
-            means.append(basis.features[0] @ self.mean[k])
-            variances.append(basis.residual[0] + ((basis.features[0] @ self.root[k]) ** 2).sum(1))
+            _, (features,), (residual,) = self.prior.project(self.hyper[k : k + 1], positions)
+            spread = features @ self.root[k]
+            means.append(features @ self.mean[k])
+            variances.append(residual + np.vecdot(spread, spread))
         return np.array(means), np.array(variances)
 
     @cached_property

@@ -10,32 +10,35 @@ from banppa._base.storable import storable
 from banppa._base.threads import in_slices
 from banppa._base.types import Array
 from banppa._numerics.grids import gauss_legendre
-from banppa._numerics.log_square import expected_log_square
+from banppa._numerics.log_square import log_square_rows
 from banppa.priors._kernel import Kernel, batched
 
 Batch = TypeVar("Batch")
 
 
-def transposed(batch: Array) -> Array:
-    return np.swapaxes(batch, -1, -2)
-
-
 def rowwise(function: Any, *batches: Batch) -> Batch:
     """Apply a function of arrays to every field of attrs values whose arrays all have K rows."""
-    first: Any = batches[0]
-    if not attrs.has(type(first)):
+    kind: Any = type(batches[0])
+    if kind is np.ndarray:
         return function(*batches)
-    names = [field.name for field in attrs.fields(type(first))]
-    return type(first)(*(rowwise(function, *(getattr(batch, name) for batch in batches)) for name in names))
+    names = kind.__match_args__
+    return kind(*[rowwise(function, *[getattr(batch, name) for batch in batches]) for name in names])
 
 
 def choose(mask: Array, chosen: Batch, otherwise: Batch) -> Batch:
     """Rows of ``chosen`` where the (K,) mask is set, and of ``otherwise`` elsewhere."""
-    if mask.all() or not mask.any():
-        return chosen if mask.all() else otherwise
-    return rowwise(
-        lambda a, b: a if a is b else np.where(mask.reshape(-1, *[1] * (a.ndim - 1)), a, b), chosen, otherwise
-    )
+    rows = np.flatnonzero(mask)
+    if len(rows) in (0, len(mask)):
+        return chosen if len(rows) else otherwise
+
+    def mixed(new: Array, old: Array) -> Array:
+        if new is old:
+            return new
+        both = old.copy()
+        both[rows] = new[rows]
+        return both
+
+    return rowwise(mixed, chosen, otherwise)
 
 
 @attrs.frozen(eq=False)
@@ -68,13 +71,13 @@ class Prior:
 
     @property
     def inducing(self) -> Array:
-        return np.linspace(0, 1, self.n_inducing, endpoint=not self.periodic)
+        return np.arange(self.n_inducing) / max(self.n_inducing - (not self.periodic), 1)
 
     def covariance(self, hyper: Array, s: Array, t: Array) -> Array:
         """(K, ., .) from times that broadcast to a matrix."""
         kernel = batched(self.kernel, hyper)
         values = kernel.on_circle(s, t) if self.periodic else kernel.covariance(s, t)
-        return self.target * np.broadcast_to(values, (len(hyper), *np.broadcast_shapes(s.shape, t.shape)))
+        return np.multiply(self.target, values, out=np.empty((len(hyper), *np.broadcast(s, t).shape)))
 
     def whitener(self, hyper: Array) -> Array:
         from banppa._numerics.loops.gaussian import whiten
@@ -82,7 +85,7 @@ class Prior:
         z = self.inducing
         matrix = self.covariance(hyper, z[:, None], z[None, :]) + self.jitter * self.target * np.eye(len(z))
         out = np.empty(matrix.shape)
-        if not whiten(np.ascontiguousarray(matrix), out):
+        if not whiten(matrix, out):
             remedy = "Give it an on_circle method, or choose" if self.periodic else "Choose"
             raise ConfigurationError(
                 f"The kernel {type(self.kernel).__name__} is not finite and positive definite at hyperparameters "
@@ -90,15 +93,18 @@ class Prior:
             )
         return out
 
+    def project(self, hyper: Array, positions: Array) -> tuple[Array, Array, Array]:
+        """The whitener, the features and the residual of a :class:`Basis`."""
+        whitener, x = self.whitener(hyper), positions[:, None]
+        features = self.covariance(hyper, x, self.inducing[None, :]) @ whitener
+        return whitener, features, np.maximum(self.covariance(hyper, x, x)[..., 0] - np.vecdot(features, features), 0.0)
+
     def basis(self, hyper: Array, positions: Array, widths: Array) -> Basis:
         def part(rows: slice) -> Basis:
-            whitener, x = self.whitener(hyper[rows]), positions[:, None]
-            features = self.covariance(hyper[rows], x, self.inducing[None, :]) @ whitener
-            explained = np.einsum("kgm,kgm->kg", features, features)
-            residual = np.maximum(self.covariance(hyper[rows], x, x)[..., 0] - explained, 0.0)
+            whitener, features, residual = self.project(hyper[rows], positions)
             scaled = features * np.sqrt(widths)[:, None]
             prior_mean = self.level * np.sqrt(self.target) * whitener.sum(1)
-            return Basis(hyper[rows], whitener, features, residual, prior_mean, transposed(scaled) @ scaled)
+            return Basis(hyper[rows], whitener, features, residual, prior_mean, scaled.mT @ scaled)
 
         return joined(in_slices(part, len(hyper), 6 * len(positions) * self.n_inducing**2))
 
@@ -108,9 +114,9 @@ class Prior:
         psi, fixed = basis.psi, basis.residual @ nodes[1]
         if not self.periodic:
             raw = self.target**2 * batched(self.kernel, hyper).psi(self.inducing)
-            psi = transposed(basis.whitener) @ raw @ basis.whitener
+            psi = basis.whitener.mT @ raw @ basis.whitener
             fixed = fixed + np.einsum("kii->k", basis.psi - psi)
-        return np.einsum("kij,kij->k", psi, root @ transposed(root) + mean[:, :, None] * mean[:, None, :]), fixed
+        return np.einsum("kij,kij->k", psi, root @ root.mT + mean[:, :, None] * mean[:, None, :]), fixed
 
 
 def joined(parts: list[Batch]) -> Batch:
@@ -144,23 +150,28 @@ class Functions:
 
     @classmethod
     def of(cls, prior: Prior, basis: Basis, mean: Array, root: Array, memory: Memory) -> "Functions":
-        f_mean, variance = np.empty((2, *basis.residual.shape))
+        variance = basis.residual.copy()
 
         def part(rows: slice) -> None:
             spread = basis.features[rows] @ root[rows]
-            variance[rows] = basis.residual[rows] + np.einsum("kgm,kgm->kg", spread, spread)
-            f_mean[rows] = (basis.features[rows] @ mean[rows, :, None])[..., 0]
+            variance[rows] += np.vecdot(spread, spread)
 
         in_slices(part, len(mean), 2 * basis.features[0].size * prior.n_inducing)
-        log_square = np.stack(expected_log_square(f_mean, variance + prior.jitter * prior.target), axis=1)
-        trace = np.einsum("kij,kij->k", root, root) + ((mean - basis.prior_mean) ** 2).sum(1)
-        kl = (trace - prior.n_inducing) / 2 - np.log(np.abs(np.einsum("kii->ki", root))).sum(1)
-        return cls(basis, mean, root, memory, f_mean, f_mean**2 + variance, log_square, kl)
+        f_mean, flat, gap = (
+            (basis.features @ mean[..., None])[..., 0],
+            root.reshape(len(root), -1),
+            mean - basis.prior_mean,
+        )
+        trace = np.vecdot(flat, flat) + np.vecdot(gap, gap)
+        kl = (trace - prior.n_inducing) / 2 - np.log(np.abs(root.diagonal(0, 1, 2))).sum(1)
+        return cls(basis, mean, root, memory, f_mean, *_moments(prior, f_mean, variance), kl)
 
     def shifted(self, prior: Prior, mean: Array, f_mean: Array, memory: Memory) -> "Functions":
         """The same covariances around a new mean, whose values at the nodes are known."""
         variance = np.maximum(self.square - self.f_mean**2, 0.0)
-        log_square = np.stack(expected_log_square(f_mean, variance + prior.jitter * prior.target), axis=1)
-        centre = self.basis.prior_mean
-        kl = self.kl + ((mean - centre) ** 2 - (self.mean - centre) ** 2).sum(1) / 2
-        return Functions(self.basis, mean, self.root, memory, f_mean, f_mean**2 + variance, log_square, kl)
+        kl = self.kl + np.vecdot(mean - self.mean, (mean + self.mean) / 2 - self.basis.prior_mean)
+        return Functions(self.basis, mean, self.root, memory, f_mean, *_moments(prior, f_mean, variance), kl)
+
+
+def _moments(prior: Prior, f_mean: Array, variance: Array) -> tuple[Array, Array]:
+    return f_mean**2 + variance, log_square_rows(f_mean, variance + prior.jitter * prior.target)

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from banppa._base.types import Array
-from banppa._process.functions import Functions, Prior, transposed
+from banppa._process.functions import Functions, Prior
 from banppa.constraints import Constraint
 from banppa.priors._kernel import batched, log_bounds
 
@@ -27,13 +27,13 @@ class Problem:
 
     def value(self, latent: Functions) -> Array:
         """(K,) the objective."""
-        data = (self.counts * latent.log_square[:, 0] - self.exposure * latent.square).sum(1)
+        data = np.vecdot(self.counts, latent.log_square[:, 0]) - np.vecdot(self.exposure, latent.square)
         return data - latent.kl - self.constraint.cost(self.volumes(latent), self.prior.target)[0]
 
     def pack(self, latent: Functions) -> Array:
         """(K, P) parameters."""
         rows, columns = np.tril_indices(self.prior.n_inducing)
-        lower = transposed(np.asarray(np.linalg.qr(transposed(latent.root), mode="r")))
+        lower = np.asarray(np.linalg.qr(latent.root.mT, mode="r")).mT
         lower = lower * np.sign(np.einsum("kii->ki", lower))[:, None, :]
         return np.hstack([latent.mean, lower[:, rows, columns], latent.basis.hyper])
 
@@ -69,7 +69,7 @@ class Problem:
             basis = self.prior.basis(hyper, self.positions, self.widths)
         scale = np.ones(len(mean))
         if self.constraint.exact:
-            second = root @ transposed(root) + mean[:, :, None] * mean[:, None, :]
+            second = root @ root.mT + mean[:, :, None] * mean[:, None, :]
             room = np.maximum(self.prior.target - basis.residual @ self.widths, 1e-12)
             scale = np.sqrt(room / np.einsum("kij,kij->k", basis.psi, second))
         return Functions.of(self.prior, basis, scale[:, None] * mean, scale[:, None, None] * root, like.memory), scale
@@ -101,7 +101,7 @@ class Problem:
         by_f_mean, by_variance = self.node_slopes(latent, self.price(latent))
         weighted = by_variance[:, :, None] * basis.features
         by_mean = np.einsum("kg,kgm->km", by_f_mean, basis.features) - (mean - basis.prior_mean)
-        by_root = 2 * transposed(basis.features) @ weighted @ root - root
+        by_root = 2 * basis.features.mT @ weighted @ root - root
         np.einsum("kii->ki", by_root)[...] += 1 / np.einsum("kii->ki", root)
         by_hyper = np.zeros_like(basis.hyper)
         if not self.learn_kernel:
@@ -110,13 +110,13 @@ class Problem:
         # Features are K_GM U and the prior mean is U' g, for the whitener U. A change in K_MM moves U by
         # -U T, where T is the upper triangle of U' dK_MM U with its diagonal halved.
         identity, whitener = np.eye(mean.shape[1]), basis.whitener
-        by_features = by_f_mean[:, :, None] * mean[:, None, :] + 2 * weighted @ (root @ transposed(root) - identity)
-        by_t = -transposed(basis.features) @ by_features
+        by_features = by_f_mean[:, :, None] * mean[:, None, :] + 2 * weighted @ (root @ root.mT - identity)
+        by_t = -basis.features.mT @ by_features
         by_t -= basis.prior_mean[:, :, None] * (mean - basis.prior_mean)[:, None, :]
         x, z = self.positions[:, None], self.prior.inducing[None, :]
         for slope, s, t in (
-            (whitener @ (np.triu(by_t) * (1 - identity / 2)) @ transposed(whitener), z.T, z),
-            (by_features @ transposed(whitener), x, z),
+            (whitener @ (np.triu(by_t) * (1 - identity / 2)) @ whitener.mT, z.T, z),
+            (by_features @ whitener.mT, x, z),
             (by_variance[:, :, None], x, x),
         ):
             for h, change in enumerate(self._kernel_slopes(basis.hyper, s, t)):

@@ -5,7 +5,7 @@ import numpy as np
 
 from banppa._base.threads import in_slices
 from banppa._base.types import Array
-from banppa._process.functions import Basis, Functions, Memory, Prior, transposed
+from banppa._process.functions import Basis, Functions, Memory, Prior
 from banppa._process.problem import Problem
 
 FIRST_STRIDE = -0.25
@@ -15,7 +15,7 @@ def constraint_line(objective: Problem, volumes: Array) -> Array:
     """(K, 3) coefficients of ``a * multiplier + b * V = c``: the constraint's slope, linearised at the volumes."""
     constraint, target = objective.constraint, objective.prior.target
     if constraint.exact:
-        return np.tile([0.0, 1.0, target], (len(volumes), 1))
+        return np.array([(0.0, 1.0, target)] * len(volumes))
     slope, step = constraint.cost(volumes, target)[1], 1e-6 * volumes
     curvature = np.maximum((constraint.cost(volumes + step, target)[1] - slope) / step, 0.0)
     return np.column_stack([np.ones(len(volumes)), -curvature, slope - curvature * volumes])
@@ -28,16 +28,17 @@ def solve(prior: Prior, basis: Basis, widths: Array, memory: Memory, line: Array
     line = line.copy()
     line[:, 2] -= line[:, 1] * (basis.residual @ widths)
     mean, root, multiplier = np.empty(basis.prior_mean.shape), np.empty(basis.psi.shape), memory.multiplier.copy()
-    identity = np.eye(prior.n_inducing)
 
     def part(rows: slice) -> Array:
         features, sites = basis.features[rows], memory.sites[rows]
-        precision = identity + transposed(features) @ (sites[:, 0, :, None] * features)
+        precision = features.mT @ (sites[:, 0, :, None] * features)
+        precision.reshape(len(precision), -1)[:, :: prior.n_inducing + 1] += 1
         shift = basis.prior_mean[rows] + (sites[:, 1:] @ features)[:, 0]
         return solve_sites(precision, shift, basis.psi[rows], line[rows], multiplier[rows], mean[rows], root[rows])
 
     ok = np.concatenate(in_slices(part, len(mean), 4 * basis.features[0].size * prior.n_inducing))
-    mean[~ok], root[~ok] = basis.prior_mean[~ok], identity
+    if not ok.all():
+        mean[~ok], root[~ok] = basis.prior_mean[~ok], np.eye(prior.n_inducing)
     return Functions.of(prior, basis, mean, root, attrs.evolve(memory, multiplier=multiplier)), ok
 
 

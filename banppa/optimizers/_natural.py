@@ -5,11 +5,13 @@ import numpy as np
 
 from banppa._base.types import Array
 from banppa._numerics.tolerances import TINY
-from banppa._process.functions import Functions, choose, transposed
+from banppa._process.functions import Functions, choose
 from banppa._process.problem import Problem
 from banppa._process.sites import constraint_line, solve
 from banppa.optimizers._base import Latent, Objective, Optimizer, functions_of, problem_of
 from banppa.priors._kernel import log_bounds
+
+_LEAST_DAMPING = 0.01  # seven failures in a row
 
 
 @attrs.frozen
@@ -29,13 +31,13 @@ class NaturalGradient(Optimizer):
             return _move_means(objective, latent, line)
         memory = latent.memory
         by_mean, by_variance = objective.node_slopes(latent, np.zeros(len(line)))
-        wanted = np.stack([-2 * by_variance, by_mean - 2 * by_variance * latent.f_mean], axis=1)
+        wanted = np.array([-2 * by_variance, by_mean - 2 * by_variance * latent.f_mean]).swapaxes(0, 1)
         sites = memory.sites + memory.damping[:, None, None] * (wanted - memory.sites)
         moved, ok = solve(objective.prior, latent.basis, objective.widths, attrs.evolve(memory, sites=sites), line)
         better = ok & _no_worse(objective, moved, latent)
         # When even a tiny step fails, the sites no longer describe q. A full step replaces them.
         damping = np.where(better, np.minimum(1.5 * memory.damping, 1), memory.damping / 2)
-        damping[damping < 0.01] = 1.0
+        damping[damping < _LEAST_DAMPING] = 1.0
         latent = choose(better, moved, latent)
         latent = attrs.evolve(latent, memory=attrs.evolve(latent.memory, damping=damping))
         if objective.learn_kernel and objective.prior.kernel.learn and memory.stride.size:
@@ -52,19 +54,20 @@ def _move_means(objective: Problem, latent: Functions, line: Array) -> Functions
     basis, memory, widths, f_mean = latent.basis, latent.memory, objective.widths, latent.f_mean
     slope = objective.node_slopes(latent, memory.multiplier)[0]
     # Two directions, both preconditioned by the covariance: up the objective, and up the volume.
-    pulls = np.stack([slope, 2 * widths * f_mean], axis=1) @ basis.features
+    swell = 2 * widths * f_mean
+    pulls = np.array([slope, swell]).swapaxes(0, 1) @ basis.features
     pulls[:, 0] = memory.damping[:, None] * (pulls[:, 0] - (latent.mean - basis.prior_mean))
-    moves = pulls @ latent.root @ transposed(latent.root)
-    uphill, outward = np.moveaxis(moves @ transposed(basis.features), 1, 0)
+    moves = pulls @ latent.root @ latent.root.mT
+    uphill, outward = (moves @ basis.features.mT).swapaxes(0, 1)
     # The price on volume rises by the amount that puts the new volume, a quadratic in it, on the constraint's line.
-    variance, (a, b, c) = latent.square - f_mean**2, line.T
-    miss = a * memory.multiplier + b * ((variance + (f_mean + uphill) ** 2) @ widths) - c
-    linear, square = a - 2 * b * (((f_mean + uphill) * outward) @ widths), b * (outward**2 @ widths)
+    raised, (a, b, c) = f_mean + uphill, line.T
+    miss = a * memory.multiplier + b * ((latent.square + uphill * (f_mean + raised)) @ widths) - c
+    linear, square = a - 2 * b * ((raised * outward) @ widths), b * (outward**2 @ widths)
     room = linear**2 - 4 * square * miss
     rise = -2 * miss / (linear + np.copysign(np.sqrt(np.maximum(room, TINY)), linear))
     rise = np.where(room > 0, rise, 0.0)
-    new_mean = f_mean + uphill - rise[:, None] * outward
-    shift = memory.sites[:, 0] * f_mean + slope + 2 * widths * f_mean * (memory.multiplier - rise)[:, None]
+    new_mean = raised - rise[:, None] * outward
+    shift = memory.sites[:, 0] * f_mean + slope + swell * (memory.multiplier - rise)[:, None]
     sites = memory.sites.copy()
     sites[:, 1] += memory.damping[:, None] * (shift - sites[:, 1])
     mean = latent.mean + moves[:, 0] - rise[:, None] * moves[:, 1]

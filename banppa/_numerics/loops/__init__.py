@@ -2,6 +2,8 @@
 
 A first run waits for these to compile, so they keep to plain loops over numbers. Assigning an array to a slice costs
 seconds, and each array expression, reduction or kind of allocation costs some tenths. Leave those to NumPy, outside.
+Only a function that calls ``np.empty``, ``zeros``, ``ones`` or ``full`` may make arrays. In any other, Numba refuses an
+array expression with "NRT required".
 """
 
 from banppa._numerics.interrupts import uninterrupted

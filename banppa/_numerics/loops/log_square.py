@@ -30,24 +30,24 @@ def _hermite(column: int, row: int, s: float) -> float:
 
 
 @compiled
-def log_square(mean: Array, variance: Array) -> Array:
-    """(3, n): the expectation, and its derivatives in the mean and in the variance."""
-    out = np.empty((3, len(mean)))
-    for i in range(len(mean)):
-        m, v = mean[i], variance[i]
-        width = math.sqrt(2 * v)
-        x = abs(m) / width
-        if x < _REACH:
-            row = int(x * _PER_UNIT)
-            s = x * _PER_UNIT - row
-            dawson = _hermite(1, row, s)
-            out[0, i] = math.log(v / 2) - np.euler_gamma + 4 * _hermite(0, row, s)
-            out[1, i] = math.copysign(4 * dawson / width, m)
-            out[2, i] = (1 - 2 * x * dawson) / v
-        else:
-            q = v / (m * m)
-            slope = 1 + q * (3 + q * (15 + q * (105 + q * (945 + q * 10395))))
-            out[0, i] = math.log(m * m) - q * (1 + q * (1.5 + q * (5 + q * (26.25 + q * (189 + q * 1732.5)))))
-            out[1, i] = 2 * (1 + q * slope) / m
-            out[2, i] = -slope / (m * m)
-    return out
+def log_square(mean: Array, variance: Array, out: Array) -> None:
+    """Write (K, 3, G): the expectation, and its derivatives in the mean and in the variance."""
+    for k in range(len(out)):
+        for i in range(out.shape[2]):
+            m, v = mean[k, i], variance[k, i]
+            width = math.sqrt(2 * v)
+            x = abs(m) / width
+            if x < _REACH:
+                row = np.int64(x * _PER_UNIT)
+                s = x * _PER_UNIT - row
+                dawson = _hermite(1, row, s)
+                out[k, 0, i] = math.log(v / 2) - np.euler_gamma + 4 * _hermite(0, row, s)
+                out[k, 1, i] = math.copysign(4 * dawson / width, m)
+                out[k, 2, i] = (1 - 2 * x * dawson) / v
+            else:
+                q = v / (m * m)
+                slope = 1 + q * (3 + q * (15 + q * (105 + q * (945 + q * 10395))))
+                loss = q * (1 + q * (1.5 + q * (5 + q * (26.25 + q * (189 + q * 1732.5)))))
+                out[k, 0, i] = math.log(m * m) - loss
+                out[k, 1, i] = 2 * (1 + q * slope) / m
+                out[k, 2, i] = -slope / (m * m)
