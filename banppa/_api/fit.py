@@ -11,7 +11,7 @@ from banppa._base.component import require_whole
 from banppa._base.types import Array, FilePath
 from banppa._data.dataset import Dataset, dataset_of
 from banppa._engine.monitor import Sweep
-from banppa._posterior import bands, forecast, inference, rescaling, simulation, stability, tables
+from banppa._posterior import bands, effects, forecast, inference, rescaling, simulation, stability, tables
 from banppa._posterior.posterior import Posterior, posterior_of
 from banppa._storage import models
 from banppa.priors import Allocation
@@ -149,6 +149,22 @@ class Fit:
         """``(low, high)``, each (D, K): credible intervals for the weights."""
         return bands.weight_intervals(self._posterior, level)
 
+    def effects(self, level: float = 0.9) -> "pd.DataFrame":
+        """How the covariates go with each shape: a frame of ``term``, ``shape``, ``estimate``, ``low`` and ``high``.
+
+        An effect is the log ratio of a shape's mean weight, with the other covariates held fixed: for one unit of a
+        number (the term ``dose``), or for a level against the first (``group[b]``). It is an association, and need
+        not be a cause. The intervals take the shapes as known.
+        """
+        return effects.effects_frame(self._posterior, level)
+
+    def predict(self, frame: Any) -> Array:
+        """(n, K) the mean weights of unseen sequences, from a table of their covariates alone.
+
+        A level that the fit never saw gets the mean over the levels that it did. Other columns are ignored.
+        """
+        return effects.predict(self._posterior, frame)
+
     def transform(self, events: Events) -> Array:
         """(D_new, K) the weights of any sequences, with the shapes held fixed. Each row depends on no other."""
         return inference.transform(self._posterior, self._posterior.aligned(dataset_of(events)))
@@ -183,12 +199,9 @@ class Fit:
         It puts :math:`\exp E\ln f^2` at the events and averages over draws of the weights, so it lies below
         :meth:`score`.
         """
-        records, params = (
-            self._posterior.aligned(dataset_of(events)),
-            self._posterior.params[self._posterior.rows(events.ids)],
-        )
+        records, rows = self._posterior.aligned(dataset_of(events)), self._posterior.rows(events.ids)
         return inference.expected_log_likelihood(
-            self._posterior, records, params, require_whole("n_draws", n_draws, 1), require_whole("seed", seed, 0)
+            self._posterior, records, rows, require_whole("n_draws", n_draws, 1), require_whole("seed", seed, 0)
         )
 
     def forecast(self, events: Events, until: Any = None, level: float = 0.9, *, seed: int = 0) -> Forecast:
@@ -240,11 +253,16 @@ class Fit:
 
         return summary_text(self)
 
-    def report(self, path: FilePath, events: Events | None = None) -> None:
-        """Write a self-contained HTML report. With the events, it also shows how well the model fits them."""
+    def report(self, path: FilePath, events: Events | None = None, *, stability: bool = True) -> None:
+        """Write a report as one HTML file that needs no network.
+
+        :param events: With them, it also checks the fit, and shows each sequence's events.
+        :param stability: Refit two disjoint halves of the sequences, to mark which shapes repeat. That needs the
+            events, and takes once or twice as long as the fit did.
+        """
         from banppa._report import write_report  # for start-up time
 
-        write_report(self, path, events)
+        write_report(self, path, events, stability=stability)
 
     def save(self, path: FilePath) -> None:
         """Write the fit, atomically and at exactly this path, for :func:`banppa.load`.

@@ -73,9 +73,13 @@ class Model:
     """
 
     kernel: Kernel = attrs.field(converter=slot_converter("kernel"))  # type: ignore[misc]
+    """How smooth each shape is."""
     allocation: Allocation = attrs.field(converter=slot_converter("allocation"))  # type: ignore[misc]
+    """The prior on how sequences share the shapes."""
     constraint: Constraint = attrs.field(converter=slot_converter("constraint"))  # type: ignore[misc]
+    """How the volume of each latent function is held."""
     optimizer: Optimizer = attrs.field(converter=slot_converter("optimizer"))  # type: ignore[misc]
+    """What improves the latent functions in each sweep."""
     likelihood: Likelihood | None = attrs.field(default=None, converter=slot_converter("likelihood", optional=True))  # type: ignore[misc]
     """None takes ``"counts"`` for counts per interval, and ``"events"`` otherwise."""
     local: MeanField | Gibbs = attrs.field(default=MeanField(), converter=_local)

@@ -113,6 +113,7 @@ def _settle(shard: Shard, local: LocalStep, given: Broadcast, n_passes: int) -> 
 def _outcome(engine: Engine, state: State, shards: Shards, converged: bool) -> Outcome:
     totals = np.concatenate(shards.collect(Table.totals))
     n_passes = settling_passes(totals.sum(), _FEWEST_PASSES)
+    state = state.with_gains(state.gains.settled)
     settled, results = state.shards.update(_settle, engine.local, engine.broadcast(state), n_passes)
     params, parts = zip(*results, strict=True)
     terms = {name: sum(part[name] for part in parts) for name in parts[0]} | state.global_terms()

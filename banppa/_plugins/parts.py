@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from banppa._data.table import Table
 from banppa._engine.local import LocalStep
 from banppa._engine.monitor import Monitor
+from banppa._engine.regression import gains_for
 from banppa._engine.shards import Shards
 from banppa._engine.sweeps import Engine
 from banppa._plugins import registry
@@ -35,6 +36,5 @@ def likelihood_for(model: "Model", records: Table) -> Likelihood:
 
 def engine_for(model: "Model", shards: Shards, seed: int, monitor: Monitor) -> Engine:
     likelihood = _likelihood(model, any(shards.collect(_are_counts)))
-    return Engine(
-        model, local_step(model), SearchPolicy(model.search) if model.search else None, likelihood, seed, monitor
-    )
+    search = SearchPolicy(model.search) if model.search else None
+    return Engine(model, local_step(model), search, likelihood, seed, monitor, gains_for(shards))

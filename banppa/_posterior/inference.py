@@ -34,7 +34,8 @@ def infer(fit: Posterior, records: Table) -> tuple[Array, Array]:
     likelihood, shares = likelihood_for(model, records), fit.responsibility
     # The passes follow the size of the fit and never of the batch, on which no row may depend.
     n_passes = settling_passes(fit.totals.sum(), _FEWEST_PASSES) if local.sampled else MOST_PASSES
-    given = Broadcast(fit.allocation, curves.rates(grid.positions), curves.squares(grid.positions), fit.seed % 2**62)
+    rates, squares = curves.rates(grid.positions), curves.squares(grid.positions)
+    given = Broadcast(fit.allocation, rates, squares, fit.seed % 2**62, fit.regression)
 
     def settle(part: Table) -> tuple[Array | None, Array]:
         shard = local.settle(even_start(place(part, likelihood, grid)[0], shares)[0], given, n_passes)[0]
@@ -46,7 +47,7 @@ def infer(fit: Posterior, records: Table) -> tuple[Array, Array]:
 
 
 def transform(fit: Posterior, records: Table) -> Array:
-    return fit.allocation.expectations(infer(fit, records)[0])[0] * fit.volumes
+    return fit.allocation.expectations(infer(fit, records)[0])[0] * fit.gains_for(records.covariates) * fit.volumes
 
 
 def _scorer(fit: Posterior, records: Table, at_events: Callable[[Array], Array]) -> Callable[[Array], float]:
@@ -75,11 +76,13 @@ def log_likelihood(fit: Posterior, records: Table, weights: Array) -> float:
     return sum(_scorer(fit, part, fit.curves.squares)(rows) for part, rows in with_rows(records, weights).parts)
 
 
-def expected_log_likelihood(fit: Posterior, records: Table, params: Array, n_draws: int, seed: int) -> float:
+def expected_log_likelihood(fit: Posterior, records: Table, fitted: Array, n_draws: int, seed: int) -> float:
+    """For more events of the sequences in the rows ``fitted``."""
     rng, total = np.random.default_rng(seed), 0.0
-    for part, rows in with_rows(records, params).parts:
+    for part, rows in with_rows(records, fitted).parts:
         score = _scorer(fit, part, fit.curves.rates)
-        total += sum(score(fit.allocation.draw(rows, rng) * fit.volumes) for _ in range(n_draws))
+        params, units = fit.params[rows], fit.gains[rows] * fit.volumes
+        total += sum(score(fit.allocation.draw(params, rng) * units) for _ in range(n_draws))
     return total / n_draws
 
 
@@ -102,6 +105,7 @@ def event_probabilities(fit: Posterior, events: Dataset) -> Array:
     weights, logs = fit.allocation.expectations(params)
     if not sampled:
         weights = np.exp(np.maximum(logs - logs.max(1, keepdims=True), -200))
+    weights = weights * fit.gains_for(events.table.covariates)
     owners, (starts, ends) = events.timeline.records.owners(), cells_of(fit, events)
     counts, out = events.timeline.records.counts, np.empty((len(owners), fit.n_components))
     for at in batches(len(owners), 4 * fit.n_components):

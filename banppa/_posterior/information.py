@@ -102,14 +102,15 @@ class Information:
         pairs, diagonal = (masses[:, None] * masses).reshape(size**2, -1).T, np.arange(size)
         for first in range(0, len(rows), at_once):
             batch = rows[first : first + at_once]
-            weights, watched = fit.weights[batch], fit.watched[batch]
+            gains = fit.gains[batch]  # the prior is on the weights over these
+            weights, watched = fit.weights[batch] / gains, fit.watched[batch] * gains
             # A point estimate can be zero. No posterior mean is much below that of a component with no events.
             total = np.maximum(weights.sum(1, keepdims=True), shape / (rate + watched.max(1, keepdims=True)))
             weights = np.maximum(weights, 0.8 * alpha / (alpha.sum() / total + watched.max(1, keepdims=True)))
-            total = weights.sum(1, keepdims=True)
+            total, weights = weights.sum(1, keepdims=True) * gains, weights * gains
             precision = self._watched(batch) / (weights @ masses)
             fisher = (precision @ pairs).reshape(-1, size, size)
-            joint = fisher + ((shape - alpha.sum()) / total**2)[:, :, None]
+            joint = fisher + (shape - alpha.sum()) / (total[:, :, None] * total[:, None])
             cap = alpha / weights**2 - fisher[:, diagonal, diagonal] if pinned else 0.0
             joint[:, diagonal, diagonal] += np.maximum(alpha.sum() / (total * weights), cap)
             yield Local(batch, weights, precision, fisher, np.linalg.inv(joint))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from banppa._engine import plan
+from banppa._engine.regression import covariates_of
 from banppa._engine.sweeps import Engine
 from banppa._posterior.posterior import Posterior
 from banppa._posterior.watch import watch_of
@@ -31,4 +32,6 @@ def posterior_from(engine: Engine, outcome: plan.Outcome, ids: tuple, clock: Clo
         watch=watch_of(state.shards, state.grid.warp.domain),
         params=outcome.params,
         totals=outcome.totals,
+        regression=state.gains,
+        covariates=covariates_of(state.shards),
     )

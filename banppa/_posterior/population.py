@@ -29,7 +29,7 @@ _SHARE_DRAWS = 20_000
 
 @attrs.frozen(eq=False)
 class Population:
-    """A prior on weights in the unit of ``Fit.weights``."""
+    """A prior on weights in the unit of ``Fit.weights``, once each sequence's gains are divided out."""
 
     concentration: Array  # (K,)
     shape: float
@@ -41,7 +41,7 @@ class Population:
         if type(allocation) is Dirichlet and np.ptp(volumes) < 0.02 * volumes.mean():
             concentration, (shape, rate) = urn_of(allocation)
             return cls(concentration, float(shape), float(rate / volumes.mean()))
-        watched = (fit.weights * fit.watched).sum(1) / fit.weights.sum(1)
+        watched = (fit.weights * fit.watched).sum(1) / (fit.weights / fit.gains).sum(1)
         shape, rate = estimate_prior(fit.totals, np.maximum(watched, 1e-9), None, None, min_shape=0.05)
         return cls(_concentration(fit), shape, rate)
 
@@ -74,7 +74,10 @@ def sample_weights(fit: "Posterior", records: Table, target: Array, n_sweeps: in
     def run(part: tuple[Table, Array]) -> tuple[Array, Array]:
         shard = place(part[0], likelihood, grid)[0]
         data = *shard.counts.csr, shard.counts.in_cells(shapes), shard.exposure(shapes)
-        return sample(*data, alpha, shape, rate, np.array(part[1], order="C"), shard.keys, seed % 2**62, n_sweeps)
+        chains = shard.keys, seed % 2**62, n_sweeps
+        return sample(
+            *data, alpha, shape, rate, np.array(part[1], order="C"), *chains, fit.gains_for(part[0].covariates)
+        )
 
     with threads():
         draws, moments = zip(*with_rows(records, target).collect(run), strict=True)

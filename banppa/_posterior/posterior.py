@@ -9,9 +9,11 @@ import numpy as np
 
 from banppa._base.errors import DataError
 from banppa._base.types import Array, read_only
+from banppa._data.covariates import Covariates
 from banppa._data.dataset import Dataset
 from banppa._data.ids import Ids
 from banppa._data.table import Domain, Table
+from banppa._engine.gains import Gains
 from banppa._engine.monitor import Sweep
 from banppa._numerics.tolerances import ROUNDING
 from banppa._posterior.information import Information
@@ -41,6 +43,8 @@ class Posterior:
     watch: Watch
     params: Array = attrs.field(converter=read_only)  # (D, P) the allocation's posterior
     totals: Array = attrs.field(converter=read_only)  # (D,) events fitted
+    regression: Gains = attrs.Factory(Gains)
+    covariates: Covariates | None = None  # of the fitted sequences
 
     @property
     def n_components(self) -> int:
@@ -63,9 +67,18 @@ class Posterior:
     def volumes(self) -> Array:
         return read_only(self.curves.volumes)
 
+    def gains_for(self, covariates: Covariates | None) -> Array:
+        """(D, K) the factors that covariates put on the allocation's weights, or (1, K) if the fit used none."""
+        return self.regression.given(covariates) * np.ones(self.n_components)
+
+    @cached_property
+    def gains(self) -> Array:
+        """(D, K) those of the fitted sequences."""
+        return np.broadcast_to(self.gains_for(self.covariates), (len(self.ids), self.n_components))
+
     @cached_property
     def weights(self) -> Array:
-        return read_only(self.allocation.expectations(self.params)[0] * self.volumes)
+        return read_only(self.allocation.expectations(self.params)[0] * self.gains * self.volumes)
 
     @property
     def responsibility(self) -> Array:
@@ -75,7 +88,12 @@ class Posterior:
         """These sequences, in this order."""
         watch = attrs.evolve(self.watch, exposure=self.watch.exposure and self.watch.exposure.take(rows))
         ids = tuple(self.ids[row] for row in rows.tolist())
-        return attrs.evolve(self, ids=ids, params=self.params[rows], totals=self.totals[rows], watch=watch)
+        params, totals, covariates = (
+            self.params[rows],
+            self.totals[rows],
+            self.covariates and self.covariates.take(rows),
+        )
+        return attrs.evolve(self, ids=ids, params=params, totals=totals, watch=watch, covariates=covariates)
 
     def aligned(self, events: Dataset) -> Table:
         return events.aligned(self.clock, self.domain)

@@ -18,7 +18,7 @@ def simulate(fit: "Posterior", seed: int, n_sequences: int | None) -> Dataset:
     rng, curves, watch = np.random.default_rng([seed, 2]), fit.curves, fit.watch
     domain = curves.warp.domain
     rows = np.arange(len(fit.ids)) if n_sequences is None else rng.integers(len(fit.ids), size=n_sequences)
-    weights = fit.allocation.draw(fit.params[rows], rng) * fit.volumes
+    weights = fit.allocation.draw(fit.params[rows], rng) * fit.gains[rows] * fit.volumes
     watched = watch.exposure and watch.exposure.take(rows)
     own = (watched or Exposure.whole(domain, len(rows))).unshared()
     watcher, opens, closes = own.owners(), curves.cumulative(own.starts), curves.cumulative(own.ends)
@@ -32,6 +32,7 @@ def simulate(fit: "Posterior", seed: int, n_sequences: int | None) -> Dataset:
     events = np.sort(watcher[at] + 1j * times)
     offsets = np.searchsorted(events.real, np.arange(len(rows) + 1))
     table = _recorded(Table(domain, offsets, events.imag.copy(), exposure=watched), watch)
+    table = attrs.evolve(table, covariates=fit.covariates and fit.covariates.take(rows).compact())
     return Dataset.from_table(table, fit.clock, fit.ids if n_sequences is None else None)
 
 

@@ -16,19 +16,23 @@ import numpy as np
 
 from banppa._base.errors import ModelFileError
 from banppa._base.storable import RECORDS
+from banppa._base.types import Array
 from banppa._plugins import registry
 
 
-def encode(value: Any) -> Any:
-    """The JSON form of a model, a component, an id or a tuple of them."""
+def encode(value: Any, arrays: dict[str, Array] | None = None) -> Any:
+    """The JSON form of a model, a component, an id or a tuple of them. Any array in it is moved to ``arrays``."""
+    if isinstance(value, np.ndarray) and arrays is not None:
+        arrays[name := f"array_{len(arrays)}"] = value
+        return {"type": "array", "value": name}
     if isinstance(value, np.generic) and value.dtype.kind in "biufUS":
         value = value.item()
     if value is None or isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
         return value
     if isinstance(value, tuple):
-        return [encode(item) for item in value]
+        return [encode(item, arrays) for item in value]
     if attrs.has(type(value)):
-        fields = {f.alias: encode(getattr(value, f.name)) for f in attrs.fields(type(value)) if f.init}
+        fields = {f.alias: encode(getattr(value, f.name), arrays) for f in attrs.fields(type(value)) if f.init}
         return _identity(value) | {"fields": fields}
     for name, (cls, write, _) in _scalars().items():
         if isinstance(value, cls):
@@ -39,13 +43,15 @@ def encode(value: Any) -> Any:
     )
 
 
-def decode(data: Any) -> Any:
+def decode(data: Any, arrays: dict[str, Array] | None = None) -> Any:
     """The inverse of :func:`encode`. Malformed data raises KeyError, TypeError or ValueError."""
     if isinstance(data, list):
-        return tuple(decode(item) for item in data)
+        return tuple(decode(item, arrays) for item in data)
     if not isinstance(data, dict):
         return data
     kind = data["type"]
+    if kind == "array":
+        return (arrays or {})[data["value"]]
     if "fields" not in data:
         return _scalars()[kind][2](decode(data["value"]))
     cls = _registered(kind, data["name"]) if kind in registry.SLOTS else RECORDS[kind]
@@ -54,7 +60,7 @@ def decode(data: Any) -> Any:
             f"The saved {data.get('name', kind)!r} has a setting {name!r} that {cls.__name__} lacks. "
             "Install the version of banppa, or of the plugin, that saved it."
         )
-    return cls(**{name: decode(field) for name, field in data["fields"].items()})
+    return cls(**{name: decode(field, arrays) for name, field in data["fields"].items()})
 
 
 def _identity(value: Any) -> dict[str, str]:

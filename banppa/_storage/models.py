@@ -12,7 +12,9 @@ from banppa._base.storable import RECORDS
 from banppa._base.types import Array, FilePath
 from banppa._data.table import Exposure
 from banppa._data.warp import Warp
+from banppa._engine.gains import Gains
 from banppa._engine.monitor import Sweep
+from banppa._posterior.effects import packed, unpacked
 from banppa._posterior.posterior import Posterior
 from banppa._posterior.watch import Watch
 from banppa._process.curves import Curves
@@ -22,7 +24,7 @@ from banppa._times.clock import Clock
 from banppa.priors import Allocation
 from banppa.priors._kernel import hyperparameter_names
 
-KIND, VERSION = "banppa fit", 1
+KIND, VERSION = "banppa fit", 2
 _PLAIN = ("model", "seed", "ids", "allocation", "converged", "warnings")
 
 
@@ -42,6 +44,8 @@ def save(fit: Posterior, path: FilePath) -> None:
     arrays |= {"params": fit.params, "totals": fit.totals, "edges": watch.edges}
     if watch.exposure is not None:
         arrays |= {f"exposure_{name}": array for name, array in attrs.asdict(watch.exposure).items()}
+    if fit.covariates:
+        header |= {"regression": encode(fit.regression, arrays), "covariates": encode(packed(fit.covariates), arrays)}
     write_archive(path, KIND, VERSION, header, arrays)
 
 
@@ -74,6 +78,8 @@ def _restore(header: dict[str, Any], arrays: dict[str, Array]) -> Posterior:
         watch=Watch(exposure, arrays["edges"], header["counted"]),
         params=arrays["params"],
         totals=arrays["totals"],
+        regression=decode(header.get("regression"), arrays) or Gains(),
+        covariates=unpacked(decode(header.get("covariates", []), arrays)),
     )
 
 
@@ -93,6 +99,7 @@ def _verify(fit: Posterior) -> None:
         "hyper": (curves.hyper, (size, len(hyperparameter_names(curves.prior.kernel)))),
         "mean": (curves.mean, (size, n_inducing)),
         "root": (curves.root, (size, n_inducing, n_inducing)),
+        "gains": (fit.gains, (n_sequences, size)),
         "totals": (fit.totals, (n_sequences,)),
         "params": (fit.allocation.expectations(fit.params)[0], (n_sequences, size)),
     }

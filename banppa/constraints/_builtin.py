@@ -33,6 +33,7 @@ class Penalty(Constraint):
     r"""Pull each volume toward the target :math:`A` at a cost of :math:`\tfrac{v}{2}(V_k - A)^2`."""
 
     strength: float = attrs.field(default=4.0, validator=above(0))
+    """:math:`v`. A greater one holds the volumes closer."""
 
     def cost(self, volumes: Array, target: float) -> tuple[Array, Array]:
         excess = volumes - target
@@ -47,9 +48,11 @@ class AugmentedLagrangian(Constraint):
     """
 
     strength: float = attrs.field(default=4.0, validator=above(0))
+    """:math:`v` in the first round."""
     multipliers: tuple[float, ...] = attrs.field(default=(1.0,), converter=floats)
     """:math:`w_k`: one for all components, or one each."""
     growth: float = attrs.field(default=4.0, validator=above(1))
+    """The factor by which :math:`v` grows between rounds."""
     tolerance: float = attrs.field(default=0.002, validator=above(0))
     """The relative error in volume at which rounds stop."""
 
