@@ -12,7 +12,7 @@ from banppa._data.ids import id_index
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["Forecast", "GoodnessOfFit", "Stability"]
+__all__ = ["Backtest", "Forecast", "GoodnessOfFit", "Stability"]
 
 _REPEATS = 0.8  # the overlap at which a shape counts as found again
 
@@ -27,6 +27,7 @@ class GoodnessOfFit:
     statistic: float
     """The Kolmogorov-Smirnov distance of :attr:`uniforms` from the uniform distribution."""
     p_value: float
+    """The chance of so large a distance if the model were true."""
     passed: bool
     """False when the p-value is below 0.01 and the distance, above 0.01, is also large enough to matter."""
     verdict: str
@@ -42,6 +43,7 @@ class Forecast:
     """The number of events that each of D sequences has still to come. :meth:`Fit.forecast` makes it."""
 
     ids: tuple[Hashable, ...]
+    """The sequence of each row."""
     mean: Array = attrs.field(converter=read_only)
     """(D,) the expected number."""
     low: Array = attrs.field(converter=read_only)
@@ -51,13 +53,23 @@ class Forecast:
     probability: Array = attrs.field(converter=read_only)
     """(D,) the chance that the interval holds the number: as near to :attr:`level` as whole numbers allow."""
     level: float
+    """The probability that each interval aims to hold."""
+    median: Array = attrs.field(
+        default=attrs.Factory(lambda self: np.clip(np.rint(self.mean), self.low, self.high).astype(np.int64), True),
+        converter=read_only,
+    )
+    """(D,) the number that is as likely to be too high as too low. Counts are skewed, so it is mostly under the mean.
+    In a forecast built by hand without one, it is the whole number in the interval that is nearest to the mean."""
 
-    def to_frame(self) -> "pd.DataFrame":
-        """A row for each sequence, with the columns ``mean``, ``low``, ``high`` and ``probability``."""
+    def to_frame(self, *, median: bool = False) -> "pd.DataFrame":
+        """A row for each sequence, with the columns ``mean``, ``low``, ``high`` and ``probability``.
+
+        :param median: Add a last column, ``median``.
+        """
         import pandas as pd
 
-        columns = {name: getattr(self, name) for name in ("mean", "low", "high", "probability")}
-        return pd.DataFrame(columns, id_index(self.ids))
+        names = ["mean", "low", "high", "probability"] + ["median"] * median
+        return pd.DataFrame({name: getattr(self, name) for name in names}, id_index(self.ids))
 
     def __repr__(self) -> str:
         return (
@@ -67,10 +79,67 @@ class Forecast:
 
 
 @attrs.frozen(eq=False, repr=False)
+class Backtest:
+    """Forecasts for D sequences that were cut short, beside what happened. :meth:`Fit.backtest` makes it."""
+
+    actual: Array = attrs.field(converter=read_only)
+    """(D,) the events that followed the cut. Sequences that were not watched after it are left out."""
+    forecast: Forecast
+    """The fit's, from the events before the cut."""
+    baseline: Forecast
+    """From a straight line through the other sequences: ln(1 + events to come) on ln(1 + events so far)."""
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The rows ``forecast`` and ``baseline``, with these columns. Lower is better for the first three.
+
+        - ``absolute_error``: the mean distance of the median from what happened.
+        - ``squared_error``: the mean squared error of the mean.
+        - ``interval_score``: on the scale of ln(1 + count), the width of the interval times (1 - level) / 2, plus
+          the distance by which it missed.
+        - ``coverage``: the share of intervals that held.
+        - ``promised``: the share that should have, which is the mean of :attr:`Forecast.probability`.
+        - ``total``: the sum of the means, to set against ``actual.sum()``.
+        """
+        import pandas as pd
+
+        return pd.DataFrame([self._scores(self.forecast), self._scores(self.baseline)], ["forecast", "baseline"])
+
+    def _scores(self, forecast: Forecast) -> dict[str, float]:
+        low, high, actual = np.log1p([forecast.low, forecast.high, self.actual])
+        missed = np.abs(actual - np.clip(actual, low, high))
+        return {
+            "absolute_error": np.abs(forecast.median - self.actual).mean(),
+            "squared_error": ((forecast.mean - self.actual) ** 2).mean(),
+            "interval_score": ((1 - forecast.level) / 2 * (high - low) + missed).mean(),
+            "coverage": (missed == 0).mean(),
+            "promised": forecast.probability.mean(),
+            "total": forecast.mean.sum(),
+        }
+
+    def __repr__(self) -> str:
+        ours, theirs = self._scores(self.forecast), self._scores(self.baseline)
+        lines = [
+            f"Backtest of {len(self.actual):,} sequences, which had {self.actual.sum():,} more events",
+            f"{'':24}{'forecast':>12}{'baseline':>12}",
+        ]
+        for name, label, style in [
+            ("total", "events expected", ",.0f"),
+            ("absolute_error", "absolute error", ",.2f"),
+            ("squared_error", "squared error", ",.2f" if ours["squared_error"] < 1e6 else ".3g"),
+            ("interval_score", "interval score", ".4f"),
+            ("coverage", f"{100 * self.forecast.level:g}% intervals held", ".0%"),
+            ("promised", "and should have held", ".0%"),
+        ]:
+            lines.append(f"{label:24}{ours[name]:>12{style}}{theirs[name]:>12{style}}")
+        return "\n".join(lines)
+
+
+@attrs.frozen(eq=False, repr=False)
 class Stability:
     """How well each of K shapes repeats in R refits. :meth:`Fit.stability` makes it."""
 
     component_names: tuple[str, ...]
+    """The shape of each column."""
     similarity: Array = attrs.field(converter=read_only)
     """(R, K) the area that each shape shares with its match: 1 if they are the same, and 0 if it has none."""
     n_components: Array = attrs.field(converter=read_only)

@@ -1,0 +1,118 @@
+"""What a fit keeps of its events for forecasts: the counts of a bounded sample of sequences, on a grid of times."""
+
+import attrs
+import numpy as np
+
+from banppa._base.storable import storable
+from banppa._base.types import Array
+from banppa._data.table import Table
+from banppa._engine.shards import Shards
+from banppa._times.clock import Clock
+
+FEWEST = 8  # sequences, below which a rehearsal says next to nothing
+_MOST = 2500  # sequences: they fix a 5% tail to a tenth of itself, in under a megabyte
+_ENOUGH = 300  # sequences that are kept however long they are
+_EVENTS = 500_000  # beyond which fewer sequences are kept, since a rehearsal labels every event
+_CELLS = 192  # enough to tell the last few percent of a sequence from what came before
+_SURVEY = 4000  # records of each shard that place the edges
+_MANY_TURNS = 8  # beyond this, cells are too coarse to show the cycle, so they hold whole turns
+_ALL_BUT = 0.999  # the share of the span that counts as all of it
+
+
+@storable("precedents")
+@attrs.frozen(eq=False)
+class Precedents:
+    """Some of the fitted sequences. The fit itself knows when each was watched."""
+
+    rows: Array  # (n,) in the fit
+    edges: Array  # (G + 1,) on the fit's axis, with the turns of a period laid end to end
+    counts: Array  # (n, G) unsigned
+
+    def __attrs_post_init__(self) -> None:
+        whole = self.rows.dtype.kind == "i" and self.counts.dtype.kind == "u" and (self.rows >= 0).all()
+        rising = len(self.edges) > 1 and np.isfinite(self.edges).all() and (np.diff(self.edges) > 0).all()
+        if not (whole and rising and self.counts.shape == (*self.rows.shape, self.edges.size - 1)):
+            raise ValueError("the precedents should be counts, with a row for each sequence, between rising edges")
+
+    def take(self, rows: Array) -> "Precedents":
+        """The precedents of a fit whose rows were put in this order."""
+        _, mine, theirs = np.intersect1d(self.rows, rows, return_indices=True)
+        return Precedents(theirs, self.edges, self.counts[mine])
+
+
+def precedents_of(shards: Shards, clock: Clock, totals: Array) -> Precedents | None:
+    """From shards of raw tables, whose sequences have these totals. None if there is too little to learn from."""
+    if len(totals) < FEWEST or (clock.period and clock.span is None):
+        return None
+    share = np.clip(_EVENTS / max(totals.mean(), 1), _ENOUGH, _MOST) / len(totals)
+    domains, sizes, starts, ends = zip(*shards.collect(_survey), strict=True)
+    window = clock.span if clock.period and clock.span else (domains[0].start, domains[0].end)
+    edges = _edges(np.concatenate(starts), np.concatenate(ends), window, clock.period)
+    rows, counts = zip(*shards.collect(_tally, edges, share), strict=True)
+    chosen = np.concatenate([own + first for own, first in zip(rows, np.cumsum([0, *sizes[:-1]]), strict=True)])
+    table = np.concatenate(counts)
+    if len(chosen) < FEWEST or not table.any():
+        return None
+    return Precedents(chosen, edges, table.astype(np.min_scalar_type(table.max())))
+
+
+def _extents(records: Table, at: Array | slice) -> tuple[Array, Array]:
+    """The start and the end of the time that these records stand for, before any folding."""
+    domain, starts = records.domain, records.times[at]
+    if records.starts is not None and records.ends is not None:
+        starts, ends = records.starts[at], records.ends[at]
+    else:
+        starts, ends = domain.cells(starts) if domain.tick else (starts, starts)
+    shift = 0.0 if records.turns is None else domain.length * records.turns[at]
+    return starts + shift, ends + shift
+
+
+def _survey(records: Table) -> tuple[object, int, Array, Array]:
+    size = len(records.times)
+    at = np.random.default_rng(0).integers(size, size=_SURVEY) if size > _SURVEY else slice(None)
+    return records.domain, records.n_sequences, *_extents(records, at)
+
+
+def _edges(starts: Array, ends: Array, window: tuple[float, float], period: float | None) -> Array:
+    """Edges that are close where events are dense, or on a period, near the end, where forecasts start."""
+    first, last = window
+    if period and last - first >= _MANY_TURNS * period:
+        n_turns = (last - first) / period
+        back = np.r_[np.linspace(0, n_turns, _CELLS // 2), np.geomspace(1, n_turns, _CELLS // 2)]
+        inner = last - period * np.unique(np.rint(back))
+    else:
+        fine = np.union1d(np.linspace(first, last, _CELLS), np.clip(starts, first, last))
+        passed = np.searchsorted(np.sort(starts), fine) / max(len(starts), 1) + (fine - first) / (last - first)
+        inner = np.interp(np.linspace(0, passed[-1], _CELLS + 1)[1:-1], passed, fine)
+    if len(starts):  # an edge inside a record moves to its start, so that ticks and bins stay whole
+        order = np.argsort(starts)
+        at = order[np.maximum(np.searchsorted(starts[order], inner, side="right") - 1, 0)]
+        inner = np.where((starts[at] <= inner) & (inner < ends[at]), starts[at], inner)
+    slack = 1e-9 * (last - first)
+    inner = np.unique(inner[(inner > first + slack) & (inner < last - slack)])
+    return np.r_[first, inner[np.diff(inner, prepend=first) > slack], last]
+
+
+def _tally(records: Table, edges: Array, share: float) -> tuple[Array, Array]:
+    """A share of the rows, and their counts. A record that runs over an edge is spread at random."""
+    rng = np.random.default_rng(len(records.times))
+    chosen = rng.random(records.n_sequences) < share
+    if records.domain.periodic and records.exposure is not None:  # folding hides in which turns a watch had gaps
+        exposure = records.exposure
+        watched = np.bincount(exposure.owners(), exposure.weights * (exposure.ends - exposure.starts))
+        chosen &= np.isin(exposure.pattern, np.flatnonzero(watched > _ALL_BUT * records.domain.length))
+    rows, n_cells = np.flatnonzero(chosen), len(edges) - 1
+    records = records if chosen.all() else records.take(rows)
+    (starts, ends), owners = _extents(records, slice(None)), records.owners()
+    left = np.ones(len(starts), np.int64) if records.counts is None else records.counts
+    slack, counts = 1e-6 * (ends - starts), np.zeros(len(rows) * n_cells)
+    cells = np.searchsorted(edges[1:-1], starts + slack, side="right")
+    limits = np.r_[edges[1:-1], np.inf]
+    while len(left):
+        over, here = np.flatnonzero(ends - slack > limits[cells]), left.copy()
+        limit = limits[cells[over]]
+        here[over] = rng.binomial(left[over], (limit - starts[over]) / (ends[over] - starts[over]))
+        counts += np.bincount(owners * n_cells + cells, here, len(counts))
+        left, starts, cells = (left - here)[over], limit, cells[over] + 1
+        owners, ends, slack = owners[over], ends[over], slack[over]
+    return rows, counts.astype(np.int64).reshape(len(rows), n_cells)
