@@ -24,6 +24,8 @@ _SWEEPS = 40  # the sampler's noise is then small beside the error that is being
 _STRETCHES = (0.9, 0.7, 0.4, 0.2, 0.08, 0.03)  # of a sequence's age, from nearly all of it to the last moments
 _MOMENTS = (0.01, 0.003, 0.001)  # finer ones, which matter only to a forecast about as short
 _TEMPER = 2.0  # nats of evidence for each factor of e in trust, since the scores are themselves estimates
+_HEAD_START = 2.0  # nats for the model where its own forecast is what was tried, so that chance seldom unseats it
+_TOKEN = 0.1  # trust that is taken off each law, so that a clear winner stands alone
 
 
 @attrs.frozen(eq=False)
@@ -56,8 +58,8 @@ def rehearse(yardstick: Yardstick, cut: float, until: float, heed_model: bool) -
     x = (basis := Basis.of(signs))(signs)
     mean, law = MeanRegression.of(x, signs, counts), LawRegression.of(x, signs, counts)
     moved = model.moved_to(signs.guess * np.exp(x @ mean.slopes))
-    scores = model.log_chance(counts).sum(), moved.log_chance(counts).sum() - mean.n_learnt, law.score
-    trust = softmax(np.array(scores) / _TEMPER).round(2)  # so that a clear winner stands alone
+    scores = [model.log_chance(counts).sum() + _HEAD_START * heed_model, moved.log_chance(counts).sum() - mean.n_learnt]
+    trust = np.maximum(softmax(np.array([*scores, law.score]) / _TEMPER) - _TOKEN, 0)
     return Lesson(stretches, basis, mean, law, trust / trust.sum())
 
 
