@@ -12,11 +12,12 @@ from banppa._base.types import Array, FilePath
 from banppa._data.dataset import Dataset, dataset_of
 from banppa._engine.monitor import Sweep
 from banppa._posterior import bands, effects, forecast, inference, rescaling, simulation, stability, tables
+from banppa._posterior.forecasting import backtest
 from banppa._posterior.posterior import Posterior, posterior_of
 from banppa._storage import models
 from banppa.priors import Allocation
 from banppa.priors._kernel import hyperparameter_names
-from banppa.results import Forecast, GoodnessOfFit, Stability
+from banppa.results import Backtest, Forecast, GoodnessOfFit, Stability
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -204,13 +205,41 @@ class Fit:
             self._posterior, records, rows, require_whole("n_draws", n_draws, 1), require_whole("seed", seed, 0)
         )
 
-    def forecast(self, events: Events, until: Any = None, level: float = 0.9, *, seed: int = 0) -> Forecast:
+    def forecast(
+        self, events: Events, until: Any = None, level: float = 0.9, *, seed: int = 0, extrapolate: bool = False
+    ) -> Forecast:
         """How many events each sequence will have after it was last watched, with a predictive interval.
+
+        The model's forecast is corrected by how the fitted sequences went on from a like point.
 
         :param events: The sequences so far, fitted or new, such as ``events.before(time)``.
         :param until: One time, a list or a dict by id. By default, the end of the window.
+        :param extrapolate: Allow ``until``, and the events, to pass the end of the window. The late rate then goes
+            on fading as it was, or stays level, and the intervals widen. A fit with a period has no need of it.
         """
-        return forecast.forecast(self._posterior, dataset_of(events), until, level, require_whole("seed", seed, 0))
+        seed = require_whole("seed", seed, 0)
+        return forecast.forecast(self._posterior, dataset_of(events), until, level, seed, extrapolate)
+
+    def backtest(
+        self,
+        events: Events,
+        at: Any,
+        until: Any = None,
+        level: float = 0.9,
+        *,
+        seed: int = 0,
+        extrapolate: bool = False,
+    ) -> Backtest:
+        """Cut sequences at a time, forecast the rest, and compare that and a simple baseline with what happened.
+
+        :param events: Whole sequences that the fit never saw.
+        :param at: Where to cut them: one time, a list or a dict by id.
+        :param until: By default, as far as each was watched.
+
+        The other arguments are those of :meth:`forecast`.
+        """
+        seed = require_whole("seed", seed, 0)
+        return backtest.backtest(self._posterior, dataset_of(events), at, until, level, seed, extrapolate)
 
     def check(self, events: Events, *, seed: int = 0) -> GoodnessOfFit:
         """Test by time rescaling whether these sequences, fitted or new, could have come from the model."""

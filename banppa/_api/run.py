@@ -14,6 +14,7 @@ from banppa._engine.monitor import Monitor, Sweep, progress_bar
 from banppa._engine.shards import Shards
 from banppa._engine.sweeps import Engine
 from banppa._plugins.parts import engine_for
+from banppa._posterior.forecasting.precedents import precedents_of
 from banppa._posterior.outcome import posterior_from
 from banppa._storage.checkpoints import Checkpoint
 from banppa._times.clock import Clock
@@ -40,12 +41,17 @@ class Run:
     def fit(self, shards: Shards, ids: tuple[Hashable, ...], clock: Clock) -> Fit:
         with threads(self.n_threads), progress_bar(self.progress) as bar:
             engine = engine_for(self.model, shards, int(self.seed), Monitor(self.callback, bar))
+
+            def fit_of(outcome: plan.Outcome) -> Fit:
+                precedents = precedents_of(shards, clock, outcome.totals)
+                return Fit(attrs.evolve(posterior_from(engine, outcome, ids, clock), precedents=precedents))
+
             try:
-                fit = Fit(posterior_from(engine, self._converge(engine, shards), ids, clock))
+                fit = fit_of(self._converge(engine, shards))
             except (KeyboardInterrupt, SystemError) as error:
                 if engine.monitor.kept is None or not is_interrupt(error):
                     raise
-                raise FitInterrupted(Fit(posterior_from(engine, plan.salvage(engine, shards), ids, clock))) from None
+                raise FitInterrupted(fit_of(plan.salvage(engine, shards))) from None
         for message in fit.warnings:
             warn(message, ConvergenceWarning)
         return fit

@@ -16,6 +16,8 @@ from banppa._data.table import Domain, Table
 from banppa._engine.gains import Gains
 from banppa._engine.monitor import Sweep
 from banppa._numerics.tolerances import ROUNDING
+from banppa._posterior.forecasting.forecaster import Forecaster
+from banppa._posterior.forecasting.precedents import Precedents
 from banppa._posterior.information import Information
 from banppa._posterior.population import Population
 from banppa._posterior.watch import Watch, watched_mass
@@ -45,6 +47,7 @@ class Posterior:
     totals: Array = attrs.field(converter=read_only)  # (D,) events fitted
     regression: Gains = attrs.Factory(Gains)
     covariates: Covariates | None = None  # of the fitted sequences
+    precedents: Precedents | None = None  # what forecasts rehearse on; a file of format 1 has none
 
     @property
     def n_components(self) -> int:
@@ -93,7 +96,10 @@ class Posterior:
             self.totals[rows],
             self.covariates and self.covariates.take(rows),
         )
-        return attrs.evolve(self, ids=ids, params=params, totals=totals, watch=watch, covariates=covariates)
+        precedents = self.precedents and self.precedents.take(rows)
+        return attrs.evolve(
+            self, ids=ids, precedents=precedents, params=params, totals=totals, watch=watch, covariates=covariates
+        )
 
     def aligned(self, events: Dataset) -> Table:
         return events.aligned(self.clock, self.domain)
@@ -109,6 +115,10 @@ class Posterior:
     @cached_property
     def information(self) -> Information:
         return Information(self)
+
+    @cached_property
+    def forecaster(self) -> Forecaster:
+        return Forecaster(self)
 
     @cached_property
     def row_of(self) -> dict[Hashable, int]:

@@ -46,6 +46,7 @@ def save(fit: Posterior, path: FilePath) -> None:
         arrays |= {f"exposure_{name}": array for name, array in attrs.asdict(watch.exposure).items()}
     if fit.covariates:
         header |= {"regression": encode(fit.regression, arrays), "covariates": encode(packed(fit.covariates), arrays)}
+    header["precedents"] = encode(fit.precedents, arrays)
     write_archive(path, KIND, VERSION, header, arrays)
 
 
@@ -78,6 +79,7 @@ def _restore(header: dict[str, Any], arrays: dict[str, Array]) -> Posterior:
         watch=Watch(exposure, arrays["edges"], header["counted"]),
         params=arrays["params"],
         totals=arrays["totals"],
+        precedents=decode(header.get("precedents"), arrays),
         regression=decode(header.get("regression"), arrays) or Gains(),
         covariates=unpacked(decode(header.get("covariates", []), arrays)),
     )
@@ -103,6 +105,8 @@ def _verify(fit: Posterior) -> None:
         "totals": (fit.totals, (n_sequences,)),
         "params": (fit.allocation.expectations(fit.params)[0], (n_sequences, size)),
     }
+    if fit.precedents is not None:
+        expected["precedents"] = (fit.totals[fit.precedents.rows], fit.precedents.counts.shape[:1])
     if exposure is not None:
         expected["exposure_pattern"] = (exposure.offsets[exposure.pattern + 1], (n_sequences,))
         for name in ("starts", "ends", "weights"):

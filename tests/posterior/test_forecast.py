@@ -4,7 +4,7 @@ from scipy.stats import nbinom
 
 from banppa import DataError, Events
 from banppa._numerics.loops.predictive import sample
-from banppa._posterior.forecast import count_interval
+from banppa._posterior.forecasting.laws import NegativeBinomial, summarised
 
 
 @pytest.mark.parametrize("shape", [0.4, 1.3, 6.5])
@@ -26,7 +26,8 @@ def test_the_sampler_matches_importance_sampling(shape):
 
 def test_intervals_come_nearest_to_the_level():
     mean = np.array([0, 0.01, 2, 5, 20, 1e5])
-    low, high, probability = count_interval(mean, mean**2 / 3, 0.9)
+    found = summarised(NegativeBinomial(mean, mean**2 / 3), (), 0.9)
+    low, high, probability = found.low, found.high, found.probability
     assert (low[:2].tolist(), high[:2].tolist()) == ([0, 0], [0, 0])
     law = nbinom(3, 3 / (3 + mean[2:]))
     np.testing.assert_allclose(probability[2:], law.cdf(high[2:]) - law.cdf(low[2:] - 1))
