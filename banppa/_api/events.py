@@ -1,5 +1,6 @@
 """Event sequences: the input of every model."""
 
+import re
 from collections.abc import Hashable, Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
@@ -11,7 +12,7 @@ from banppa._base.errors import DataError
 from banppa._base.types import Array
 from banppa._base.wording import count_of
 from banppa._data.dataset import Dataset
-from banppa._data.ids import Ids, id_index
+from banppa._data.ids import Ids, id_index, positions_in
 from banppa._reading.assemble import assemble
 from banppa._reading.columns import as_frame
 from banppa._reading.covariates import covariates_for
@@ -61,13 +62,15 @@ class Events:
     ) -> "Events":
         """Events from a list of arrays of times, or a dict of them by id. A list's ids are 0, 1, 2, ...
 
+        Masked entries are missing. Arrays with a unit are converted to that of the first, and so is any option with
+        one. neo's spike trains and pynapple's series and groups also say when they were watched.
+
         :param covariates: A frame, or a dict of columns, with a row for each sequence. Its rows follow a list's
             order. They are matched to a dict's ids by the index, or by a column ``sequence``.
 
         The other options are those of :meth:`from_frame`, except that none can name a column.
         """
-        settings = Settings.among(locals())
-        ids, records, where = gather_sequences(sequences, settings.spelling)
+        ids, records, settings, where = gather_sequences(sequences, Settings.among(locals()))
         ordered = isinstance(sequences, list | tuple | np.ndarray)
         settings = attrs.evolve(settings, covariates=covariates_for(covariates, ids, ordered))
         return cls(assemble(ids, records, settings, where))
@@ -152,21 +155,24 @@ class Events:
         period: Any = None,
         unit: str | None = None,
         timezone: Any = None,
+        dayfirst: bool | None = None,
+        time_format: str | None = None,
     ) -> "Events":
         """Events known only by their number in each of B intervals that all D sequences share.
 
-        :param counts: (D, B) whole numbers, as a matrix, a frame or a dict by id. NaN means not watched.
+        :param counts: (D, B) whole numbers, as a matrix, a frame or a dict by id. NaN, or a mask, means
+            not watched.
         :param edges: (B + 1,) rising times. Column b counts from ``edges[b]`` up to ``edges[b + 1]``.
         :param ids: By default the frame's index, the dict's keys, or 0, 1, 2, ...
         :param covariates: As in :meth:`from_sequences`.
 
         The other options are those of :meth:`from_frame`.
         """
-        names, records, bounds = gather_counts(counts, edges, ids, Spelling())
-        window = (bounds.take([0]), bounds.take([-1]))
-        settings = Settings(window=window, period=period, unit=unit, timezone=timezone, absent="unobserved")
-        ordered = ids is None and not hasattr(counts, "keys")
-        settings = attrs.evolve(settings, covariates=covariates_for(covariates, names, ordered))
+        settings = Settings.among(locals())
+        names, records, bounds = gather_counts(counts, edges, ids, settings.spelling)
+        known = covariates_for(covariates, names, ordered=ids is None and not hasattr(counts, "keys"))
+        window = bounds.take([0]), bounds.take([-1])
+        settings = attrs.evolve(settings, window=window, absent="unobserved", covariates=known)
         return cls(assemble(names, records, settings, str))
 
     @property
@@ -261,10 +267,12 @@ class Events:
         """These sequences, in the order given and in the same window."""
         if isinstance(ids, str) or not isinstance(ids, Iterable):
             raise DataError(f"select takes a list of ids. For one sequence, pass [{ids!r}].")
-        rows = [self._row(name) for name in unique_ids(ids)]
-        if not rows:
+        rows = positions_in(self.ids, names := unique_ids(ids))
+        if (rows < 0).any():
+            raise self._unknown(names[np.argmin(rows)])
+        if not len(rows):
             raise DataError("select was given no ids. Name at least one sequence.")
-        return Events(self._data.take(np.array(rows)))
+        return Events(self._data.take(rows))
 
     def before(self, time: Any) -> "Events":
         """What was known before ``time``, with the rest of the window marked as not watched.
@@ -288,8 +296,8 @@ class Events:
         ]
         for name, value in [("period", self.period), ("resolution", self.resolution)]:
             if value:
-                text = f"{value:.6g}" if isinstance(value, float) else str(value)
-                parts.append(f"{name} {text.replace(' days 00:00:00', ' d').removeprefix('0 days ')}")
+                text = f"{value:.6g}" if isinstance(value, float) else re.sub(r" days 00:00:00$", " d", str(value))
+                parts.append(f"{name} {text.removeprefix('0 days ')}")
         parts += ["counts"] * (self._data.table.counts is not None)
         parts += ["unevenly watched"] * (self._data.table.exposure is not None)
         parts += [count_of(len(known), "covariate")] if (known := self._data.table.covariates) else []
@@ -300,6 +308,11 @@ class Events:
         return {name: row for row, name in enumerate(self.ids)}
 
     def _row(self, name: Hashable) -> int:
-        if not isinstance(name, Hashable) or name not in self._rows:
-            raise DataError(f"There is no sequence {name!r}. The ids are in .ids, and begin with {self.ids[0]!r}.")
-        return self._rows[name]
+        row = self._rows.get(name, -1) if isinstance(name, Hashable) else -1
+        row = row if row >= 0 else int(positions_in(self.ids, [name])[0])
+        if row < 0:
+            raise self._unknown(name)
+        return row
+
+    def _unknown(self, name: Hashable) -> DataError:
+        return DataError(f"There is no sequence {name!r}. The ids are in .ids, and begin with {self.ids[0]!r}.")

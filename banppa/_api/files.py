@@ -5,23 +5,21 @@ import os
 from pathlib import Path
 from typing import Any
 
-import attrs
-
 from banppa._api.events import Events
 from banppa._base.errors import DataError
+from banppa._base.remedies import setting
 from banppa._reading.assemble import assemble
 from banppa._reading.columns import matches, names_of
-from banppa._reading.files import File, read_covariates, read_observed, with_numbers
+from banppa._reading.files import File, with_numbers, with_tables_read
 from banppa._reading.frames import Layout, gather_frame
 from banppa._reading.roster import covariate_sources
-from banppa._reading.settings import Settings
-from banppa._times.values import Spelling
+from banppa._reading.settings import LIMITS, Settings
 
 
 def read_events(
     path: str | os.PathLike[str],
-    sequence: str | list[str],
-    time: str | list[str],
+    sequence: str | int | list[Any],
+    time: str | int | list[Any],
     *,
     separator: str | None = None,
     decimal: str | None = None,
@@ -33,7 +31,8 @@ def read_events(
 
     The format, the encoding, the separator, the header row and the way that numbers and dates are written
     are found from the contents. What stays ambiguous is an error that names the option to settle it.
-    Ids are always text.
+    Ids are always text. A file with no header takes its columns by position: integers count from 0, and digits
+    in text, such as ``"1"``, from 1.
 
     :param sequence: The column that says whose each event is, or a list of columns.
     :param time: The column of times, or a list of columns to join.
@@ -48,29 +47,20 @@ def read_events(
     if unknown:
         raise TypeError(f"read_events() got an unexpected keyword argument {min(unknown)!r}")
     if decimal not in (None, ".", ","):
-        raise DataError(f"decimal={decimal!r} is not known. Use '.' or ','.")
+        raise DataError(setting("decimal", decimal) + " is not known. Use '.' or ','.")
     if not isinstance(path, str | os.PathLike):
         raise DataError(
             f"Expected a file's path, but found a {type(path).__name__}. For a frame, use Events.from_frame."
         )
-    layout = Layout(sequence, time, options.get("end"), options.get("count"))
-    keys = names_of(sequence)
-    values = [name for option in attrs.astuple(layout)[1:] if option is not None for name in names_of(option)]
-    named = [options[option] for option in ("origin", "entry", "exit") if isinstance(options.get(option), str)]
+    layout, keys = Layout(sequence, time, options.get("end"), options.get("count")), names_of(sequence)
+    options = with_tables_read(options | {"encoding": encoding, "decimal": decimal}, keys)
+    values = layout.columns()
+    named = [options[option] for option in LIMITS if isinstance(options.get(option), str)]
     values += [name for name in named if name != "first" and not any(c.isdigit() for c in name)]
-    covariates = read_covariates(
-        options.get("covariates"), keys, encoding=encoding, categories=options.get("categories"), decimal=decimal
-    )
-    own = [name for name in covariate_sources(covariates)[0] if not matches(name, keys + values)]
+    own = [name for name in covariate_sources(options["covariates"])[0] if not matches(name, keys + values)]
     file = File(Path(path).expanduser(), separator, encoding, sheet)
-    frame, noun, continental = file.read(keys, values + own, [name for name in named if name != "first"])
-    if isinstance(options.get("observed"), str | os.PathLike):
-        options["observed"] = read_observed(options["observed"], keys, encoding)
-    settings = Settings.among({**options, "covariates": covariates, "decimal": decimal, "continental": continental})
-    if noun == "line":
-        with_numbers(frame, own, names_of(settings.categories), Spelling(decimal=decimal, continental=continental))
-    places = frame.index
-    ids, records, settings, where = gather_frame(
-        frame, layout, settings, lambda at: f"{noun} {places[at]} of {file.path.name}"
-    )
+    cells = file.read(keys, values + own, [name for name in named if name != "first"])
+    frame = with_numbers(cells, own, names_of(options.get("categories")), decimal)
+    settings = Settings.among(options | {"continental": cells.separator == ";", "in_file": True})
+    ids, records, settings, where = gather_frame(frame, layout, settings, lambda at: cells.place(frame.index[at]))
     return Events(assemble(ids, records, settings, where, len(frame)))

@@ -4,14 +4,15 @@ import attrs
 import numpy as np
 
 from banppa._base.errors import DataError
+from banppa._base.remedies import setting
 from banppa._base.types import Array
 from banppa._data.ids import Ids
 from banppa._data.outside import describe_outside, outside_window
 from banppa._data.rows import Rows
 from banppa._data.spans import Spans
-from banppa._data.table import Domain, Table
+from banppa._data.table import Domain, Exposure, Table, row_sums
 from banppa._data.timeline import OPEN, Timeline, Window
-from banppa._times.clock import SECONDS, Clock
+from banppa._times.clock import Clock
 from banppa._times.lattice import NOISE, on_lattice
 from banppa._times.rounding import BEHIND, Rounding, names_months
 from banppa._times.units import mean_months
@@ -30,22 +31,20 @@ def aligned(timeline: Timeline, ids: Ids, clock: Clock, domain: Domain) -> Table
             result[finite] = clock.unfolded(own.instants(result[finite]))
         return result
 
-    if records.times.kind == "number" and own.kind == "number" and clock.kind != "number" and not clock.period:
+    if (
+        records.times.kind == "number"
+        and own.kind == "number"
+        and clock.kind != "number"
+        and not (clock.period or own.measure)
+    ):
         raise DataError(f"The model was fitted to {clock.kind}s, but these times are numbers. Use the same type.")
     watched = timeline.watched
     watched = watched and attrs.evolve(watched, starts=moved(watched.starts), ends=moved(watched.ends))
     stated, window = moved(timeline.stated), moved(timeline.window)
     rounding = rounding_on(timeline, numeric, clock, domain)
     if clock.period:
-        span = np.array(clock.span or window)
-        reach = rounding.tick + 1e-9 * (span[1] - span[0])
-        if span[0] - reach <= window[0] and window[1] <= span[1] + reach and (own.span or not own.period):
-            window = np.where(np.isfinite(stated), stated, [min(span[0], window[0]), max(span[1], window[1])])
-        elif watched is None and not np.isfinite(stated).all():
-            clock = attrs.evolve(clock, span=None)  # nothing is known of the watch, so it is taken as even
-            window = np.array(OPEN)
-        ends = (float(window[0]), float(window[1]))
-        return attrs.evolve(timeline, clock=clock, window=ends, stated=OPEN, rounding=rounding, watched=watched).table()
+        moved_on = attrs.evolve(timeline, clock=clock, stated=OPEN, rounding=rounding, watched=watched)
+        return _on_cycle(moved_on, numeric, stated, window, bool(own.span or not own.period))
 
     if np.isfinite(stated).any():
         watched = Spans.each(len(ids), *stated).intersect(watched)
@@ -65,18 +64,50 @@ def aligned(timeline: Timeline, ids: Ids, clock: Clock, domain: Domain) -> Table
     place = f"the fitted window [{result.show(domain.start)}, {result.show(domain.end)}]"
     found = describe_outside(result, ids, outside, place)
     if found:
-        raise DataError(f'{found} Fit with a wider window, or build these events with that one and outside="drop".')
+        raise DataError(
+            f"{found} Fit with a wider window, or build these events with that one and "
+            + setting("outside", "drop")
+            + "."
+        )
     return result.table()
 
 
+def _on_cycle(timeline: Timeline, numeric: Array, stated: Array, window: Array, dated: bool) -> Table:
+    """The folded table. Unless told otherwise, a sequence within the fitted span was watched throughout that span.
+
+    Of any other nothing is known, so its watch is taken as even. Simulated cycles are not ``dated``.
+    """
+
+    def over(ends: Array | Window, clock: Clock = timeline.clock) -> Timeline:
+        return attrs.evolve(timeline, clock=clock, window=(float(ends[0]), float(ends[1])))
+
+    span = np.array(timeline.clock.span or window)
+    reach = timeline.rounding.tick + 1e-9 * (span[1] - span[0])
+    if span[0] - reach <= window[0] and window[1] <= span[1] + reach and dated:
+        return over(np.where(np.isfinite(stated), stated, [min(span[0], window[0]), max(span[1], window[1])])).table()
+    if timeline.watched is not None or np.isfinite(stated).all():
+        return over(window).table()
+    table = over(OPEN, attrs.evolve(timeline.clock, span=None)).table()
+    if not dated or timeline.clock.span is None:
+        return table
+    table = attrs.evolve(
+        table, n_turns=float(span[1] - span[0]) / table.domain.length
+    )  # as for the rest, whatever the batch
+    beyond = row_sums(timeline.records.offsets, (numeric < span[0] - reach) | (numeric > span[1] + reach)) > 0
+    if beyond.all() or np.isfinite(stated).any() or (fitted := over(span).exposure(table.domain)) is None:
+        return table
+    both = Exposure.joined([fitted, table.watched()])
+    return attrs.evolve(table, exposure=both.take(np.arange(table.n_sequences) + table.n_sequences * beyond))
+
+
 def _axis(clock: Clock) -> tuple[object, ...]:
-    return clock.kind, clock.unit, clock.origin, clock.timezone, clock.wall, clock.cycle == "year"
+    return clock.kind, clock.unit, clock.origin, clock.timezone, clock.wall, clock.cycle == "year", clock.measure
 
 
 def rounding_on(timeline: Timeline, numeric: Array, clock: Clock, domain: Domain) -> Rounding:
     """The events' own rounding, or the model's where they agree with it but are too few to show it."""
-    own, units = timeline.rounding, (timeline.clock.unit, clock.unit)
-    tick = own.tick * (SECONDS[units[0]] / SECONDS[units[1]] if all(units) else 1)
+    own, units = timeline.rounding, (timeline.clock.seconds, clock.seconds)
+    tick = own.tick * (units[0] / units[1] if all(units) else 1)
     if timeline.records.ends is not None:
         return own
     unknown = not own.tick and not own.stated

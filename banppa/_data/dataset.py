@@ -56,7 +56,9 @@ class Dataset:
 
     def take(self, rows: Array) -> "Dataset":
         """The chosen sequences, in the order given."""
-        return Dataset(tuple(self.ids[row] for row in rows), self.timeline.take(rows))
+        timeline = self.timeline.take(rows)
+        timeline = attrs.evolve(timeline, covariates=timeline.covariates and timeline.covariates.compact())
+        return Dataset(tuple(self.ids[row] for row in rows), timeline)
 
     def thin(self, p: float, seed: int | None) -> tuple["Dataset", "Dataset"]:
         records, rng = self.timeline.records, np.random.default_rng(seed)

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import re
 import unicodedata
 from collections.abc import Hashable, Iterable
 from decimal import Decimal
@@ -9,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from banppa._base.errors import warn
+from banppa._base.remedies import setting
 from banppa._base.types import Array
 
 if TYPE_CHECKING:
@@ -71,3 +74,31 @@ def positions_in(known: Ids, wanted: Iterable[Any]) -> Array:
         for at in np.flatnonzero(found < 0):
             found[at] = written.get(id_text(wanted[at]), -1)
     return found
+
+
+def are_fitted(fitted: Ids, ids: Ids) -> bool:
+    """Whether to score these sequences as the fitted ones, which they are if the fit knows them all.
+
+    Positions in a shorter list are no ids. Any other mix of known and unknown ids is announced.
+    """
+    if len(ids) != len(fitted) and ids == tuple(range(len(ids))):
+        return False
+    known = positions_in(fitted, ids) >= 0
+    if known.all():
+        return True
+    alike = {_loosely(name): name for name in fitted}
+    stranger = ids[int(np.argmin(known))]
+    if known.any() or _loosely(stranger) in alike:
+        hint = f" (it has {alike[_loosely(stranger)]!r})" if _loosely(stranger) in alike else ""
+        warn(
+            f"The fit knows {known.sum():,} of these {len(ids):,} ids, but not {stranger!r}{hint}. So all are "
+            "scored as new sequences, at weights inferred from these same events, which is optimistic. Pass "
+            + setting("unseen", True)
+            + " to confirm that, or give only the fitted sequences, with their ids."
+        )
+    return False
+
+
+def _loosely(name: Any) -> str:
+    """An id without its case, punctuation or leading zeros."""
+    return re.sub(r"(?<!\d)0+(?=\d)|\.0+\b|[\W_]", "", str(id_text(name))).casefold()

@@ -1,13 +1,14 @@
 """Events as the user gave them, grouped by sequence."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
 from banppa._base.types import Array
-from banppa._data.table import owners_in, ragged_take
-from banppa._times.values import Times
+from banppa._data.table import offsets_of, owners_in, ragged_take
+from banppa._times.values import Times, in_one_unit
 
 
 @attrs.frozen(eq=False)
@@ -18,6 +19,19 @@ class Rows:
     times: Times
     ends: Times | None = None
     counts: Array | None = None
+
+    @classmethod
+    def joined(cls, parts: Sequence["Rows"]) -> "Rows":
+        """The sequences of several parts, one part after another. A part without rows need not have their type."""
+        filled = [part for part in parts if part.offsets[-1]] or parts[:1]
+
+        def times(each: list[Any]) -> Times:
+            return attrs.evolve(each[0], values=np.concatenate(in_one_unit(*(one.values for one in each))), gaps=None)
+
+        ends = filled[0].ends and times([part.ends for part in filled])
+        counts = [part.counts for part in filled if part.counts is not None]
+        offsets = offsets_of(*(np.diff(part.offsets) for part in parts))
+        return cls(offsets, times([part.times for part in filled]), ends, np.concatenate(counts) if counts else None)
 
     @property
     def n_sequences(self) -> int:

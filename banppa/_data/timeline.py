@@ -36,7 +36,7 @@ class Origins:
 
     def since(self, times: Times, owners: Array) -> Times:
         """Ages as numbers or durations. Nanoseconds bypass the axis, whose floats would round them."""
-        axis = Clock("duration" if self.clock.unit else "number", self.clock.unit)
+        axis = Clock("duration" if self.clock.unit else "number", self.clock.unit, measure=self.clock.measure)
         (whole, rest), (starts, start_rest) = times.microseconds(), self.times.microseconds()
         if rest is None and start_rest is None:
             return axis.instants(self.ages(times, owners))
@@ -81,7 +81,7 @@ class Timeline:
             watched=self.watched and self.watched.take(rows),
             origins=origins and origins.take(rows),
             folded_exposure=exposure and exposure.take(rows),
-            covariates=self.covariates and self.covariates.take(rows).compact(),
+            covariates=self.covariates and self.covariates.take(rows),
         )
 
     def before(self, limits: Any) -> "Timeline":

@@ -1,80 +1,64 @@
-"""From a Dask DataFrame to tables on the workers, all on one axis of time."""
+"""From a Dask DataFrame to tables on the workers, on the axis of time that the same rows would give in process."""
 
-import threading
-import warnings
-from collections.abc import Hashable
+from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 
-from banppa._api.events import Events
-from banppa._base.errors import BanppaWarning, DataError, warn
+from banppa._base.errors import warn
 from banppa._base.types import Array
-from banppa._data.dataset import dataset_of
-from banppa._data.table import Domain
-from banppa._distributed.dealing import LIMITS, deal, is_collection, with_observed_read
+from banppa._base.wording import count_of
+from banppa._data.dataset import Dataset
+from banppa._data.ids import Ids
+from banppa._data.rows import Rows
+from banppa._distributed import partitions
+from banppa._distributed.partitions import ROW
 from banppa._distributed.shards import Held, RemoteShards, results_of
-from banppa._reading.columns import find, names_of, owners_of
+from banppa._distributed.sources import by_sequence
+from banppa._reading.assemble import closed
+from banppa._reading.cleaning import require_events
+from banppa._reading.columns import names_of
+from banppa._reading.coverage import confine
+from banppa._reading.drafting import Draft, draft_of
+from banppa._reading.files import with_tables_read
+from banppa._reading.frames import Layout
+from banppa._reading.roster import roster_of
+from banppa._reading.settings import LIMITS, Settings
 from banppa._times.clock import Clock
-from banppa._times.lattice import FEWEST_EVENTS
+from banppa._times.lattice import SAMPLE
 
-_ROW = "__banppa_row__"
-_NO_ROW = 2**62  # sequences without events come last
-_WARNINGS = threading.Lock()  # catching warnings changes the state of the whole process
+MOST_ROUNDS = 8  # of review: one each for the window, the lattice and the ends, and the rest for a lattice that shifts
+
+Loaded = tuple[
+    RemoteShards, Ids, Array, Clock
+]  # the ids are in the shards' order, which the array turns into the frame's
 
 
 @attrs.frozen
-class _Request:
-    """The arguments of :meth:`Events.from_frame`."""
+class _Call:
+    """Hides a function's arguments from Dask, which would otherwise search them for tasks."""
 
-    options: dict[str, Any]
-
-
-@attrs.frozen(eq=False)
-class _Survey:
-    """What the client learns of a partition: everything but its events."""
-
-    ids: tuple[Hashable, ...]
-    first_rows: Array  # where each sequence first appears in the whole frame
-    n_records: int
-    window: tuple[Any, Any]
-    resolution: Any
-    clock: Clock
-    domain: Domain
-    warnings: tuple[str, ...]
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
 
 
-def _numbered(frame: Any, partition_info: dict[str, int] | None = None) -> Any:
-    first = partition_info["number"] << 40 if partition_info else 0
-    return frame.reset_index(drop=True).assign(**{_ROW: first + np.arange(len(frame), dtype=np.int64)})
+def _apply(held: Any, call: _Call) -> Held:
+    return Held(*call.function(held.part if isinstance(held, Held) else held, *call.arguments))
 
 
-def _first_rows(rows: Array, keys: Any) -> Array:
-    return rows[(~keys.duplicated() & keys.notna().all(axis=1)).to_numpy()]
+def _only_result(frame: Any, function: Callable[..., Any], *arguments: Any) -> tuple[None, Any]:
+    return None, function(frame, *arguments)
 
 
-def _roll(frame: Any, request: _Request) -> tuple[tuple[Hashable, ...], Array]:
-    """A partition's ids, and where each first appears in the whole frame."""
-    frame, keys = frame.sort_values(_ROW), request.options["sequence"]
-    return owners_of(frame, keys)[0], _first_rows(frame[_ROW].to_numpy(), frame[keys])
-
-
-def _load(frame: Any, request: _Request) -> Held:
-    if not len(frame):
-        return Held(None, None)
-    frame = frame.sort_values(_ROW)  # a shuffle leaves rows in any order
-    rows = frame[_ROW].to_numpy()
-    frame = frame.drop(columns=_ROW).set_axis(rows & (2**40 - 1))
-    with _WARNINGS, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", BanppaWarning)
-        events = Events.from_frame(frame, **request.options)
-    first_rows = _first_rows(rows, frame[request.options["sequence"]])
-    first_rows = np.append(first_rows, _NO_ROW + np.arange(len(events) - len(first_rows)))
-    notes = tuple(str(note.message) for note in caught if issubclass(note.category, BanppaWarning))
-    table = dataset_of(events).table
-    axis = events.window, events.resolution, dataset_of(events).clock, table.domain
-    return Held(table, _Survey(events.ids, first_rows, len(table.times), *axis, notes))
+def _step(
+    client: Any, held: list[Any], function: Callable[..., Any], arguments: list[Any]
+) -> tuple[list[Any], list[Any]]:
+    """Each part after the function, and its result."""
+    after = client.map(_apply, held, [_Call(function, own) for own in arguments], pure=False)
+    return after, results_of(client, after)
 
 
 def _release_memory() -> None:
@@ -84,66 +68,81 @@ def _release_memory() -> None:
     pyarrow.default_memory_pool().release_unused()
 
 
-def _by_sequence(source: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-    """The needed columns, shuffled so that each sequence lies in one partition, and options that name them."""
-    import dask.dataframe as dd
-
-    frame = source if isinstance(source, dd.DataFrame) else dd.read_parquet(source)
-    header = list(frame.columns)
-    if frame.index.name is not None and frame.index.name not in header:
-        frame, header = frame.reset_index(), [frame.index.name, *header]
-    keys = [header[find(name, header)] for name in names_of(options["sequence"])]
-    named = [
-        name for key in ("time", "end", "count") if options.get(key) is not None for name in names_of(options[key])
-    ]
-    extras = {options[key].casefold() for key in LIMITS if isinstance(options.get(key), str)}
-    used = {*keys, *(header[find(name, header)] for name in named)}
-    frame = frame[[name for name in header if name in used or str(name).casefold() in extras]]
-    options = with_observed_read(options | {"sequence": keys}, frame.dtypes)
-    return frame.map_partitions(_numbered).shuffle(on=keys, ignore_index=True), options
+def _stacked(frames: list[Any]) -> Any:
+    """The rows in the order of the whole frame."""
+    return pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True).sort_values(ROW)
 
 
-def _common_axis(surveys: list[_Survey], options: dict[str, Any]) -> dict[str, Any]:
-    """The window and rounding that the whole frame would have given."""
-    telling = [survey for survey in surveys if survey.n_records >= FEWEST_EVENTS] or surveys
-    finest = min(telling, key=lambda survey: (bool(survey.resolution), survey.clock.months, survey.domain.tick))
-    sides = {survey.clock.rounding for survey in telling}
-    window = min(survey.window[0] for survey in surveys), max(survey.window[1] for survey in surveys)
-    found = {"resolution": finest.resolution, "rounding": finest.clock.rounding if len(sides) == 1 else None}
-    if found["rounding"] is None:  # partitions differ in which of the window's ends they touch
-        touched = sides - {"nearest"}
-        found["rounding"] = touched.pop() if len(touched) == 1 else "nearest"
-    return found | {name: value for name, value in options.items() if value is not None} | {"window": window}
+def _roster(rolls: list[partitions.Roll], layout: Layout, settings: Settings) -> tuple[Ids, list[Array], Settings]:
+    """The ids, the positions among them of each partition's sequences, and the settings with values for columns."""
+    if n_nameless := sum(roll.n_nameless for roll in rolls):
+        first = partitions.row_name(min(roll.first_nameless for roll in rolls))
+        settings.report_missing(f"{count_of(n_nameless, 'row')} with no sequence id; the first is {first}")
+    frame = _stacked([roll.sequences for roll in rolls])
+    ids, owners, settings = roster_of(frame, layout.sequence, settings, partitions.row_namer(frame))
+    rows = [np.unique(owners[np.searchsorted(frame[ROW], roll.sequences[ROW])]) for roll in rolls]
+    host = next(at for at, own in enumerate(rows) if len(own))  # takes the sequences that have no row
+    rows[host] = np.append(rows[host], np.arange(owners.max() + 1, len(ids)))
+    return ids, rows, settings
 
 
-def load(source: Any, client: Any, options: dict[str, Any]) -> tuple[RemoteShards, tuple[Hashable, ...], Array, Clock]:
-    """The shards, the ids in the shards' order, the rows that restore the frame's order, and the clock."""
+def _dealt(draft: Draft, rows: list[Array]) -> list[Draft]:
+    """Each partition's part of the draft, without the sample."""
+    return [draft.of_part(own, draft.given.pick(np.zeros(len(own) + 1, np.int64), slice(0))) for own in rows]
+
+
+def load(source: Any, client: Any, options: dict[str, Any]) -> Loaded:
+    """Shards from a Dask DataFrame or Parquet files. The client sees only ids and a sample."""
     from distributed import futures_of
 
-    frame, options = _by_sequence(source, options)
-    partitions = futures_of(client.persist(frame))
-    partitions.sort(key=lambda future: future.key[1:])
-    own: list[dict[str, Any]] = [{}] * len(partitions)
-    if any(is_collection(options.get(name)) for name in ("observed", *LIMITS)):
-        asked = _Request({"sequence": options["sequence"]})
-        own = deal(options, client.gather(client.map(_roll, partitions, request=asked, pure=False)))
+    options = with_tables_read(options, names_of(options["sequence"]))
+    frame, layout, others = by_sequence(source, options)
+    held = sorted(futures_of(client.persist(frame)), key=lambda future: future.key[1:])
+    return load_partitions(client, held, layout, others, Settings.among(options))
 
-    def read(chosen: dict[str, Any]) -> tuple[list[Any], list[_Survey]]:
-        loaded = client.map(_load, partitions, [_Request(chosen | part) for part in own], pure=False)
-        surveys = results_of(client, loaded)
-        return [future for future, survey in zip(loaded, surveys, strict=True) if survey], list(filter(None, surveys))
 
-    loaded, surveys = read(options)
-    if not surveys:
-        raise DataError("The frame has no rows. Check its path and any filter on it.")
-    if len({(survey.clock, survey.domain) for survey in surveys}) > 1:
-        del loaded
-        loaded, surveys = read(_common_axis(surveys, options))
-    if len({(survey.clock, survey.domain) for survey in surveys}) > 1:
-        raise DataError("Partitions put their times on different axes. Pass window=, resolution= and timezone=.")
+def load_partitions(client: Any, held: list[Any], layout: Layout, others: list[Any], settings: Settings) -> Loaded:
+    """Shards from futures of frames that share no sequence. ``others`` are the columns with a value for each."""
+    rolls = _step(client, held, _only_result, [(partitions.roll, layout, others)] * len(held))[1]
+    ids, rows, settings = _roster(rolls, layout, settings)
+    held, rows = [part for part, own in zip(held, rows, strict=True) if len(own)], [own for own in rows if len(own)]
+    order = np.argsort(np.concatenate(rows))
+
+    shared = attrs.evolve(settings, observed=None, covariates=None, **dict.fromkeys(LIMITS))
+    stride = sum(roll.n_rows for roll in rolls) // SAMPLE + 1
+    common = _stacked([roll.forms for roll in rolls]), layout, shared, stride, settings.from_first
+    held, results = _step(client, held, partitions.parse, [(tuple(ids[row] for row in own), *common) for own in rows])
+    samples, noises, notes = zip(*results, strict=True)
+    sample = Rows.joined(samples).take(order)
+    require_events(sample)
+    for _ in range(MOST_ROUNDS):
+        draft = draft_of(ids, sample, max(noises), attrs.evolve(settings, warn=lambda note: None))
+        held, samples = _step(client, held, partitions.review, [(own,) for own in _dealt(draft, rows)])
+        before, sample = sample, Rows.joined(samples).take(order)
+        if sample.offsets[-1] == before.offsets[-1]:
+            break
+
+    draft = draft_of(ids, sample, max(noises), settings)
+    kept = confine(draft.timeline, ids, attrs.evolve(settings, outside="drop"), draft.slack)[0]
+    if kept.records.offsets[-1] < draft.timeline.records.offsets[-1] and settings.outside != "drop":
+        _step(client, held, partitions.finish, [(own, None) for own in _dealt(draft, rows)])
+    settled = closed(kept, draft, settings)
+    axes = zip(_dealt(draft, rows), map(settled.take, rows), strict=True)
+    held, later = _step(client, held, partitions.finish, list(axes))
     client.run(_release_memory, on_error="ignore")
-    for note in dict.fromkeys(note for survey in surveys for note in survey.warnings):
-        warn(f"In one partition: {note}")
-    ids = tuple(name for survey in surveys for name in survey.ids)
-    order = np.argsort(np.concatenate([survey.first_rows for survey in surveys]))
-    return RemoteShards(client, tuple(loaded)), ids, order, surveys[0].clock
+    for note in dict.fromkeys(note for told in (*notes, *later) for note in told):
+        warn("In one partition: " + note)
+    return RemoteShards(client, tuple(held)), tuple(ids[row] for own in rows for row in own), order, settled.clock
+
+
+def _hold(call: _Call) -> Held:
+    return call.function(*call.arguments)
+
+
+def dealt_out(data: Dataset, client: Any) -> Loaded:
+    """Shards from events that the client holds: one for each thread of the cluster, with about equal records."""
+    table, n_shards = data.table, max(1, sum(client.nthreads().values()))
+    cuts = np.searchsorted(table.offsets, np.linspace(0, table.offsets[-1], n_shards + 1)[1:-1])
+    bounds = np.unique([0, *cuts, len(data)]).tolist()
+    calls = [_Call(Held, (table.between(first, last), None)) for first, last in pairwise(bounds)]
+    return RemoteShards(client, tuple(client.map(_hold, calls, pure=False))), data.ids, np.arange(len(data)), data.clock

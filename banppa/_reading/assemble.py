@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from banppa._base.errors import DataError
+from banppa._base.remedies import setting
 from banppa._data.dataset import Dataset, Intake
 from banppa._data.ids import Ids
 from banppa._data.rows import Rows
@@ -12,6 +13,7 @@ from banppa._reading.cleaning import clean, require_events
 from banppa._reading.coverage import confine, counted_spans, extent
 from banppa._reading.drafting import Draft, draft_of
 from banppa._reading.settings import Settings
+from banppa._reading.strays import far_off
 from banppa._times.values import Where
 
 
@@ -33,6 +35,8 @@ def closed(timeline: Timeline, draft: Draft, settings: Settings) -> Timeline:
     """The timeline of the records that were kept, with both ends of its window settled."""
     require_events(timeline.records)
     timeline = attrs.evolve(timeline, window=extent(timeline))
+    if note := far_off(timeline, draft.timeline.window):
+        settings.warn(note)
     from_rows = timeline.records.counts is not None and settings.absent != "zero"  # counts say when they were watched
     if timeline.origins and timeline.watched is None and not from_rows:
         _warn_of_censoring(
@@ -58,7 +62,7 @@ def _check_cells_fit_period(timeline: Timeline) -> None:
         widest = float((ends - starts).max(initial=0)) * (1 - 1e-6)
     if period and widest >= period * (1 - 1e-9):
         unit = f" {timeline.clock.unit}s" if timeline.clock.unit else ""
-        remedy = ", or pass resolution=0 if the times are exact."
+        remedy = ", or pass " + setting("resolution", 0) + " if the times are exact."
         raise DataError(
             f"The times are known only to within {widest:.5g}{unit}, which says nothing of their place in a "
             f"period of {period:g}{unit}. Use a longer period" + (remedy if timeline.records.ends is None else ".")
@@ -70,7 +74,8 @@ def _warn_of_censoring(timeline: Timeline, origins: Origins, last: float, settin
     beyond = np.clip((origins.numeric + end - last) / (end - start), 0, 1)
     if beyond.mean() - beyond.min() > 0.2:
         settings.warn(
-            f"Every sequence is taken as watched up to the age {timeline.show(end)}, but {beyond.mean():.0%} "
-            "of that time falls after the last event in the data, which will look like a fall in the rate. "
-            "Pass exit=, the time at which observation ended."
+            f"Every sequence is taken as watched up to the age {timeline.show(end)}, but {beyond.mean():.0%} of "
+            "that time falls after the last event in the data, which will look like a fall in the rate. Pass "
+            + setting("exit")
+            + ", the time at which observation ended."
         )

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from banppa._base.errors import DataError
+from banppa._base.remedies import in_python, setting
 from banppa._base.types import Array
 from banppa._data.ids import Ids
 from banppa._reading.grid import joint_codes
+from banppa._times.conversion import as_pandas
 
 
 def names_of(option: Any) -> list[Any]:
@@ -54,16 +56,6 @@ def column(frame: Any, name: Any) -> Any:
     return frame.iloc[:, at] if hasattr(frame, "iloc") else frame.to_series(at)
 
 
-def as_pandas(series: Any) -> Any:
-    """A pandas series of either library's, made without pyarrow."""
-    import pandas as pd
-
-    if isinstance(series, pd.Series):
-        return series
-    array = series.to_list() if series.null_count() else series.to_numpy()
-    return pd.Series(array, dtype=getattr(array, "dtype", object))
-
-
 def as_frame(frame: Any) -> Any:
     import pandas as pd
 
@@ -78,17 +70,31 @@ def as_frame(frame: Any) -> Any:
     return frame.reset_index(levels) if levels else frame
 
 
-def owners_of(frame: Any, names: list[Any]) -> tuple[Ids, Array]:
-    """Ids in order of first appearance, and each row's position among them; -1 where a key is missing."""
+def distinct_ids(series: Any) -> tuple[Array, Any]:
+    """Each row's position among the distinct values, and those. Floats must not have rounded them."""
     import pandas as pd
 
+    try:
+        codes, distinct = pd.factorize(series)
+    except TypeError:
+        raise DataError(f"The column {series.name!r} holds lists or dicts. Use text or numbers as ids.") from None
+    if distinct.dtype.kind == "f" or (distinct.dtype == object and pd.api.types.infer_dtype(distinct) != "string"):
+        floats = [value for value in np.asarray(distinct) if isinstance(value, float | np.floating)]
+        for value in (value for value in floats if np.spacing(abs(value)) > 1):
+            raise DataError(
+                f"The ids in column {series.name!r} are floating-point numbers, such as {value:.0f}, which have lost "
+                "their last digits, so that different ids may have merged. One blank is enough to cause it. Load or "
+                "save them as text" + in_python(", or as pandas' Int64") + "."
+            )
+    return codes, distinct
+
+
+def owners_of(frame: Any, names: list[Any]) -> tuple[Ids, Array]:
+    """Ids in order of first appearance, and each row's position among them; -1 where a key is missing."""
     keys = [as_pandas(column(frame, name)) for name in names]
     if not keys:
-        raise DataError("sequence= names no column. Name the column that says whose each event is.")
-    try:
-        coded = [pd.factorize(key) for key in keys]
-    except TypeError:
-        raise DataError("The sequence column holds lists or dicts. Use text or numbers as ids.") from None
+        raise DataError(setting("sequence") + " names no column. Name the column that says whose each event is.")
+    coded = list(map(distinct_ids, keys))
     if len(keys) == 1:
         return tuple(coded[0][1].tolist()), coded[0][0].astype(np.int64, copy=False)
     rows = np.flatnonzero(np.all([codes >= 0 for codes, _ in coded], axis=0))

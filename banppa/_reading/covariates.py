@@ -11,8 +11,9 @@ from banppa._base.types import Array
 from banppa._base.wording import count_of
 from banppa._data.covariates import Covariates
 from banppa._data.ids import Ids, as_label, positions_in
-from banppa._reading.columns import as_frame, as_pandas, column, matches, owners_of
+from banppa._reading.columns import as_frame, column, matches, owners_of
 from banppa._reading.grid import parts_of
+from banppa._times.conversion import as_pandas
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,9 +1,12 @@
 """Reconciling the events with the window and with the intervals in which they were watched."""
 
+from collections.abc import Callable
+
 import attrs
 import numpy as np
 
 from banppa._base.errors import DataError
+from banppa._base.remedies import setting
 from banppa._base.types import Array
 from banppa._base.wording import count_of
 from banppa._data.ids import Ids
@@ -14,16 +17,21 @@ from banppa._reading.settings import Settings
 from banppa._times.lattice import NOISE
 
 
+def reach_of(timeline: Timeline, slack: float) -> float:
+    """How far beyond an edge a time may be and still count as on it."""
+    return slack + NOISE * timeline.rounding.tick * (not timeline.rounding.months)
+
+
 def confine(timeline: Timeline, ids: Ids, settings: Settings, slack: float) -> tuple[Timeline, dict[str, int]]:
     """Refuse or drop events outside the window, or when their sequence was not watched. Also how many rows went."""
     rounding, drop = timeline.rounding, settings.outside == "drop"
-    slack += NOISE * rounding.tick * (not rounding.months)
+    slack = reach_of(timeline, slack)
     outside, on_edge = outside_window(timeline, timeline.stated, slack)
     dropped = {"outside the window": len(outside)}
     if len(outside):
         place = "the window [{}, {}]".format(*map(timeline.show, timeline.stated))
         timeline = _drop(timeline, ids, outside, drop, place, "Widen the window")
-    if on_edge and not (rounding.stated and rounding.side_stated):
+    if len(on_edge) and not (rounding.stated and rounding.side_stated):
         start, end = (limit.item() for limit in _inclusive(timeline, *np.array(timeline.stated)[:, None]))
         timeline = attrs.evolve(timeline, stated=(start, end), window=_prefer((start, end), timeline.window))
     watched = timeline.watched
@@ -31,9 +39,12 @@ def confine(timeline: Timeline, ids: Ids, settings: Settings, slack: float) -> t
         inside, on_edge = within(timeline, watched, slack)
         dropped["outside the watched time"] = int(np.count_nonzero(~inside))
         if not inside.all():
-            place, remedy = "the time that their sequence was observed", "Correct observed=, entry= or exit="
+            place, remedy = (
+                "the time that their sequence was observed",
+                ("Correct " + setting("observed") + ", " + setting("entry") + " or " + setting("exit")),
+            )
             timeline = _drop(timeline, ids, np.flatnonzero(~inside), drop, place, remedy)
-        if on_edge:
+        if len(on_edge):
             starts, ends = _inclusive(timeline, watched.starts, watched.ends)
             watched = Spans.merged(len(ids), watched.owners, starts, ends, slack)
             window = _prefer(timeline.stated, (float(starts.min()), float(ends.max())))
@@ -49,7 +60,7 @@ def _prefer(window: Window, fallback: Window) -> Window:
 def _drop(timeline: Timeline, ids: Ids, outside: Array, drop: bool, place: str, remedy: str) -> Timeline:
     found = describe_outside(timeline, ids, outside, place)
     if found and not drop:
-        raise DataError(f'{found} {remedy}, or pass outside="drop".')
+        raise DataError(f"{found} " + remedy + ", or pass " + setting("outside", "drop") + ".")
     keep = np.ones(timeline.records.offsets[-1], bool)
     keep[outside] = False
     return attrs.evolve(timeline, records=timeline.records.keep(keep))
@@ -80,9 +91,17 @@ def extent(timeline: Timeline) -> Window:
     if timeline.watched is not None:  # a sequence that is still watched was so from its entry on
         limits = np.concatenate([timeline.watched.starts, timeline.watched.ends, [low, high]])
         low, high = (float(extreme(limits[np.isfinite(limits)])) for extreme in (np.min, np.max))
+    grain = timeline.clock.grain
+    if grain and timeline.rounding.tick < 100 * grain:  # or the window as it is shown would miss its outermost events
+        low, high = _outward(low, grain, np.floor), _outward(high, grain, np.ceil)
     low, high = _prefer((start, end), (low, high))
     pad = max(0.5, 1e-9 * abs(low)) if high - low <= 16 * np.spacing(abs(low)) else 0.0
     return low - pad * (not np.isfinite(start)), high + pad * (not np.isfinite(end))
+
+
+def _outward(position: float, grain: float, direction: Callable[[float], float]) -> float:
+    steps = position / grain
+    return position if abs(steps - round(steps)) <= 4 * np.spacing(abs(steps)) else float(direction(steps)) * grain
 
 
 def counted_spans(timeline: Timeline, ids: Ids, settings: Settings, slack: float) -> Spans | None:
@@ -108,13 +127,19 @@ def counted_spans(timeline: Timeline, ids: Ids, settings: Settings, slack: float
         if len(short):
             raise DataError(
                 f"Found {count_of(len(short), 'sequence')} without a row for every interval; the first is "
-                f'{ids[short[0]]!r}. Pass absent="zero" if such intervals had no events, '
-                'or absent="unobserved" if they were not watched.'
+                f"{ids[short[0]]!r}. Pass "
+                + setting("absent", "zero")
+                + " if such intervals had no events, or "
+                + setting("absent", "unobserved")
+                + " if they were not watched."
             )
     elif settings.absent is None and np.all(records.counts) and (np.diff(covered.offsets) > 1).any():
         settings.warn(
             "There are gaps between the intervals and no count is 0. The gaps are taken as not watched: pass "
-            'absent="zero" if they had no events, or absent="unobserved" to confirm.'
+            + setting("absent", "zero")
+            + " if they had no events, or "
+            + setting("absent", "unobserved")
+            + " to confirm."
         )
     return covered
 

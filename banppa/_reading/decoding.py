@@ -5,12 +5,16 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from banppa._base.errors import DataError
+from banppa._base.remedies import setting
+from banppa._reading.limits import PER_BYTE, require_memory, require_unpackable
 
 MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,27 +23,31 @@ MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+OPENERS: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9](1AY|\x17rE)": bz2.open, rb"\xfd7zXZ": lzma.open}
 STRAY_BYTES = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(0x80, 0x100)}
-MEMORY_PER_BYTE = 10  # about what reading takes, as a multiple of the unpacked file
+CHUNK = 1 << 22
 
 
 def load(path: Path) -> bytes:
     """The contents of a file, unpacked if it is compressed."""
-    import psutil
-
-    limit = psutil.virtual_memory().total // MEMORY_PER_BYTE
     try:
+        require_memory(path.name, PER_BYTE * path.stat().st_size)
         with path.open("rb") as stream:
-            data = _read(stream, limit, path.stat().st_size, path)
+            data = _read(stream, path.name, lambda total: total)
+        size = len(data)
         for magic, opener in OPENERS.items():
-            if data.startswith(magic):
-                data = _read(opener(io.BytesIO(data)), limit, 0, path)
+            if re.match(magic, data):
+                data = _unpack(data, opener, path.name, size)
         if data.startswith(b"PK\x03\x04"):
             archive = zipfile.ZipFile(io.BytesIO(data))
-            names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
-            if len(names) == 1:
-                data = _read(archive.open(names[0]), limit, 0, path)
+            members = [one for one in archive.infolist() if not one.is_dir() and "__MACOSX" not in one.filename]
+            if len(members) == 1:
+                require_unpackable(path.name, members[0].file_size, size)
+                data = _read(archive.open(members[0]), path.name, lambda total: size)
+            else:  # a workbook, whose pictures are never opened; zipfile holds each member to its stated size
+                require_unpackable(
+                    path.name, sum(one.file_size for one in members if "/media/" not in one.filename), size
+                )
     except FileNotFoundError:
         raise DataError(f"There is no file {str(path)!r}. Check the path.") from None
     except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
@@ -48,17 +56,19 @@ def load(path: Path) -> bytes:
     return data
 
 
-def _read(stream: Any, limit: int, size: int, path: Path) -> bytes:
+def _unpack(data: bytes, opener: Any, name: str, size: int) -> bytes:
+    packed = io.BytesIO(data)
+    return _read(opener(packed), name, lambda total: size * packed.tell() // len(data))
+
+
+def _read(stream: Any, name: str, packed_size: Callable[[int], int]) -> bytes:
+    """All of a stream, unless it outgrows the part of the file that it has come from so far."""
     chunks, total = [], 0
-    while max(size, total) <= limit:
-        chunks.append(stream.read(1 << 24))
-        total += len(chunks[-1])
-        if not chunks[-1]:
-            return b"".join(chunks)
-    raise DataError(
-        f"{path.name} holds over {limit / 1e9:.1f} GB, too much to read in this machine's memory. "
-        "Keep only the columns and the sequences that you need."
-    )
+    while chunk := stream.read(CHUNK):
+        chunks.append(chunk)
+        total += len(chunk)
+        require_unpackable(name, total, packed_size(total))
+    return b"".join(chunks)
 
 
 def decode(data: bytes, encoding: str | None, name: str) -> tuple[str, bool]:
@@ -75,7 +85,9 @@ def decode(data: bytes, encoding: str | None, name: str) -> tuple[str, bool]:
     except UnicodeDecodeError as error:
         if chosen:
             line = data.count(b"\n", 0, error.start) + 1
-            raise DataError(f"Line {line} of {name} is not valid {chosen}. Pass the right encoding=.") from None
+            raise DataError(
+                f"Line {line} of {name} is not valid {chosen}. Pass the right " + setting("encoding") + "."
+            ) from None
         text, guessed = data.decode("utf-8", "surrogateescape").translate(STRAY_BYTES), True
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:

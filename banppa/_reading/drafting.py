@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from banppa._base.errors import DataError
+from banppa._base.remedies import setting
 from banppa._base.types import Array
 from banppa._data.ids import Ids
 from banppa._data.rows import Rows
@@ -46,7 +47,7 @@ def inside(timeline: Timeline, slack: float) -> Array:
 
 def draft_of(ids: Ids, given: Rows, noise: float, settings: Settings) -> Draft:
     """The axis for these sorted records, whose times may be off by ``noise``."""
-    records, from_first = given, isinstance(settings.origin, str) and settings.origin == "first"
+    records, from_first = given, settings.from_first
     aged = settings.origin is not None
     ends = _window_ends(settings, aged)
     unit = choose_unit(records.times.kind, settings.unit, settings.period)
@@ -58,8 +59,8 @@ def draft_of(ids: Ids, given: Rows, noise: float, settings: Settings) -> Draft:
         origins, started = _origins(given, ids, straight, None if from_first else settings)
         records = _as_ages(given, origins, from_first)
         if not len(records.times.values):
-            raise DataError('No sequence has a second event, so origin="first" leaves no events.')
-        clock = Clock("duration" if unit else "number", unit, aged=True)
+            raise DataError("No sequence has a second event, so " + setting("origin", "first") + " leaves no events.")
+        clock = Clock("duration" if unit else "number", unit, aged=True, measure=straight.measure)
         noise += 4 * float(np.spacing(np.abs(origins.numeric).max()))
     clock = with_period(clock, settings.period)
     timeline = Timeline(clock, records, OPEN, origins=origins, covariates=settings.covariates)
@@ -85,11 +86,16 @@ def draft_of(ids: Ids, given: Rows, noise: float, settings: Settings) -> Draft:
 def _window_ends(settings: Settings, aged: bool) -> list[Times | None]:
     spelling = attrs.evolve(settings.spelling, time_format=None) if aged else settings.spelling
     window = (None, None) if settings.window is None else settings.window
-    ends = [None if end is None else as_limits(end, spelling, lambda at: "window=") for end in window]
-    if any(end and (len(end.values) != 1 or not np.isfinite(end.values).all()) for end in ends):
+    ends = [None if end is None else as_limits(end, spelling, lambda at: "an end of the window") for end in window]
+    ends = [
+        None if end and end.kind == "datetime" and end.missing.all() and str(given) != "NaT" else end
+        for end, given in zip(ends, window, strict=True)
+    ]
+    if any(end and (len(end.values) != 1 or not end.finite.all()) for end in ends):
         raise DataError(
-            f"window={settings.window!r} must be two finite times; an end given as None is inferred. "
-            "To give each sequence its own intervals, use observed=."
+            setting("window", settings.window)
+            + " must be two finite times; an end given as None is inferred. To give each sequence its own "
+            "intervals, use " + setting("observed") + "."
         )
     return ends
 
@@ -98,8 +104,11 @@ def _stated_window(timeline: Timeline, ends: list[Times | None]) -> Window:
     clock = timeline.clock
     if clock.kind == "datetime" and any(end and end.kind != "datetime" for end in ends):
         raise DataError(
-            "The times are datetimes, so window= must be two datetimes: when observation began and ended. "
-            "For time since a start, pass origin= as well."
+            "The times are datetimes, so "
+            + setting("window")
+            + " must be two datetimes: when observation began and ended. For time since a start, pass "
+            + setting("origin")
+            + " as well."
         )
     blanks = (0.0 if clock.aged else -np.inf, np.inf)
     start, end = (blank if t is None else clock.unfolded(t).item() for t, blank in zip(ends, blanks, strict=True))
@@ -126,8 +135,8 @@ def _origins(records: Rows, ids: Ids, clock: Clock, settings: Settings | None) -
         empty = np.diff(records.offsets) == 0
         started = Spans.each(len(ids), -np.inf, np.where(empty, -np.inf, np.inf)) if empty.any() else None
         return Origins(clock, records.times.take(np.where(empty, 0, records.offsets[:-1]))), started
-    firsts = per_sequence(settings.origin, ids, "origin", settings.spelling)
-    unknown = np.flatnonzero(~np.isfinite(firsts.values))
+    firsts = per_sequence(settings.origin, ids, setting("origin"), settings.spelling)
+    unknown = np.flatnonzero(~firsts.finite)
     if len(unknown):
         raise DataError(f"Sequence {ids[unknown[0]]!r} has no origin. Give it one, or leave it out.")
     return Origins(clock, firsts), None
@@ -159,17 +168,26 @@ def _rounding(timeline: Timeline, kept: Rows, raw: Times, straight: Clock, setti
             tick = max(tick, detect_tick(numeric, fewest)) if clock.aged else tick
         if counted and not tick:
             raise DataError(
-                "The counts' times are not evenly spaced, so their intervals are unknown. Pass end= or "
-                "resolution=; resolution=0 means that all the events of a row happened at its exact time."
+                "The counts' times are not evenly spaced, so their intervals are unknown. Pass "
+                + setting("end")
+                + " or "
+                + setting("resolution")
+                + "; "
+                + setting("resolution", 0)
+                + " means that all the events of a row happened at its exact time."
             )
         if not months and (heaped := heaped_tick(numeric)) > 1.5 * tick:
             settings.warn(
-                f"Nearly all the times are rounded to {clock.length(heaped)}, but a few are not, so shapes may "
-                "show false spikes. Pass resolution= with that value, or resolution=0 if the times are exact."
+                f"Nearly all the times are rounded to {clock.length(heaped)}, but a few are not, so shapes may show "
+                "false spikes. Pass "
+                + setting("resolution")
+                + " with that value, or "
+                + setting("resolution", 0)
+                + " if the times are exact."
             )
         rounding = Rounding(tick, months=0 if clock.aged else months)
     side = settings.rounding or choose_side(numeric, rounding.tick, timeline.window, clock)
     if rounding.months and side != "down":
-        raise DataError("Calendar months and years can only be rounded down. Leave out rounding=.")
+        raise DataError("Calendar months and years can only be rounded down. Leave out " + setting("rounding") + ".")
     rounding = attrs.evolve(rounding, side=side, side_stated=settings.rounding is not None)
     return rounding.anchored(numeric, timeline.window[0])

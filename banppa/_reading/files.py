@@ -3,6 +3,7 @@
 import io
 import os
 import re
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,8 +11,9 @@ import attrs
 import numpy as np
 
 from banppa._base.errors import DataError, warn
-from banppa._data.ids import tidy
-from banppa._reading.columns import matches, names_of
+from banppa._base.remedies import setting
+from banppa._data.ids import id_text
+from banppa._reading.columns import distinct_ids, matches, names_of
 from banppa._reading.covariates import as_table
 from banppa._reading.decoding import decode, load
 from banppa._reading.roster import covariate_sources
@@ -21,24 +23,41 @@ from banppa._times.values import Spelling
 if TYPE_CHECKING:
     import pandas as pd
 
-
-def read_observed(path: str | os.PathLike[str], keys: list[str], encoding: str | None = None) -> "pd.DataFrame":
-    return File(Path(path).expanduser(), None, encoding).read(keys, ["start", "end"], [])[0]
+    from banppa._reading.headers import Cells
 
 
-def read_covariates(option: Any, keys: list[str], **how: Any) -> list[Any]:
-    """``covariates=`` as a list, with a table in place of each path. Text is a path if there is such a file."""
-    names, tables = covariate_sources(option)
-    paths = [name for name in names if isinstance(name, str) and "." in name and Path(name).expanduser().is_file()]
-    tables = [
-        File(Path(table).expanduser(), None, how.get("encoding")).covariates(
-            keys, how.get("categories"), how.get("decimal")
-        )
-        if isinstance(table, str | os.PathLike)
-        else table
-        for table in paths + tables
+def is_parquet(path: str | os.PathLike[str]) -> bool:
+    """Whether this is a Parquet file; or a folder, a pattern or an address, which can only be read as such."""
+    try:
+        with Path(path).expanduser().open("rb") as stream:
+            return stream.read(4) == b"PAR1"
+    except OSError:
+        return True
+
+
+def read_observed(path: str | os.PathLike[str], keys: list[Any], encoding: str | None = None) -> "pd.DataFrame":
+    by_position = all(str(key).isdecimal() for key in keys)  # which says nothing of this file's columns
+    columns = list(range(len(keys) + 2)) if by_position else [*keys, "start", "end"]
+    return File(Path(path).expanduser(), None, encoding).read(columns[:-2], columns[-2:], []).frame
+
+
+def with_tables_read(options: dict[str, Any], keys: list[Any]) -> dict[str, Any]:
+    """The options, with a table in place of each path. Among covariates, text is a path if there is such a file."""
+    options, encoding = dict(options), options.get("encoding")
+    if isinstance(options.get("observed"), str | os.PathLike):
+        options["observed"] = read_observed(options["observed"], keys, encoding)
+    names, tables = covariate_sources(options.get("covariates"))
+    paths = [
+        name for name in names if isinstance(name, str) and "." in name and os.path.isfile(os.path.expanduser(name))
     ]
-    return [name for name in names if name not in paths] + [as_table(table) for table in tables]
+    options["covariates"] = [name for name in names if name not in paths]
+    for table in paths + tables:
+        if isinstance(table, str | os.PathLike):
+            cells = File(Path(table).expanduser(), None, encoding).read(keys, [], None)
+            labels = [*keys, *names_of(options.get("categories"))]
+            table = with_numbers(cells, list(cells.frame.columns), labels, options.get("decimal"))
+        options["covariates"].append(as_table(table))
+    return options
 
 
 @attrs.frozen
@@ -48,56 +67,55 @@ class File:
     encoding: str | None
     sheet: str | None = None
 
-    def read(self, keys: list[str], values: list[str], optional: list[str] | None) -> tuple["pd.DataFrame", str, bool]:
-        """The columns, the word for a row, and whether the file is of the kind that has decimal commas."""
-        from banppa._reading import formats
+    def read(self, keys: list[Any], values: list[Any], optional: list[Any] | None) -> "Cells":
+        """The columns, with the keys as text. With ``optional`` None they are all the columns, and any of the keys."""
+        from banppa._reading import binary, delimited, documents, headers  # they load pandas
 
-        name = self.path.name
-        wanted = formats.Wanted(name, list(dict.fromkeys(keys + values)), optional)
-        noun, separator, guessed = "row", "", False
+        name, guessed = self.path.name, False
+        wanted = headers.Wanted(name, keys, values, optional)
         data = b"" if self.path.suffix == ".parquet" and self.path.exists() else load(self.path)
         if data.startswith(b"PAR1") or self.path.suffix == ".parquet":
-            frame = formats.read_parquet(io.BytesIO(data) if data else self.path, wanted)
+            cells = binary.read_parquet(io.BytesIO(data) if data else self.path, wanted)
         elif data.startswith(b"PK\x03\x04"):
-            frame = formats.read_excel(data, wanted, self.sheet)
+            cells = binary.read_excel(data, wanted, self.sheet)
         elif data.startswith(b"\xd0\xcf\x11\xe0"):
             raise DataError(f"{name} is an old or password-protected Excel workbook. Save it as xlsx or CSV.")
         else:
             text, guessed = decode(data, self.encoding, name)
+            del data
             if not text or text.isspace():
                 raise DataError(f"There are no events in {name}: it is empty.")
             if re.match(r'\s*(\{\s*["}]|\[\s*[\[{\]])', text) or {".json", ".jsonl"} & set(self.path.suffixes):
-                frame, noun = formats.read_json(text, wanted), "record"
+                cells = documents.read_json(text, wanted)
             else:
-                (frame, separator), noun = formats.read_delimited(text, wanted, self.separator), "line"
+                cells = delimited.read_delimited(text, wanted, self.separator)
+        frame = cells.frame
         for key in (key for key in keys if key in frame):
             frame[key] = _as_ids(frame[key])
-            foreign = next((id for id in frame[key].dropna().unique() if not id.isascii()), "") if guessed else ""
+        for column in frame.columns if guessed else ():
+            foreign = next((x for x in frame[column].unique() if isinstance(x, str) and not x.isascii()), "")
             if foreign:
                 warn(
-                    f"{name} is not UTF-8, so it was read as Windows-1252, which gives ids such as "
-                    f"{foreign!r}. Pass encoding= to confirm that or to name another."
+                    f"{name} is not UTF-8, so it was read as Windows-1252, which gives text such as {foreign!r}. Pass "
+                    + setting("encoding")
+                    + " to confirm that or to name another."
                 )
-        return frame, noun, separator == ";"
-
-    def covariates(self, keys: list[str], categories: Any, decimal: str | None) -> "pd.DataFrame":
-        """Every column of a file that has some of the id's."""
-        frame, noun, continental = self.read(keys, [], None)
-        if noun == "line":
-            with_numbers(
-                frame, list(frame.columns), [*keys, *names_of(categories)], Spelling(None, None, decimal, continental)
-            )
-        return frame
+        return attrs.evolve(cells, place=lambda label: f"{cells.place(label)} of {name}")
 
 
-def with_numbers(frame: "pd.DataFrame", names: list[Any], labels: list[Any], spelling: Spelling) -> None:
-    """Turn these columns of text into numbers, except for labels and for codes such as 007."""
+def with_numbers(cells: "Cells", names: list[Any], labels: list[Any], decimal: str | None) -> "pd.DataFrame":
+    """The frame with these columns as numbers if they are delimited text, except for labels and codes such as 007."""
     import pandas as pd
 
     from banppa._times.numerals import looks_numeric
     from banppa._times.parsing import BLANKS
 
-    for name in names:
+    frame, spelling = cells.frame, Spelling(decimal=decimal, continental=cells.separator == ";", in_file=True)
+
+    def place(name: Any, at: int) -> str:
+        return f"{cells.place(frame.index[at])}, column {name!r}"
+
+    for name in names if cells.separator else ():
         if matches(name, labels):
             frame[name] = _as_ids(frame[name])
             continue
@@ -107,19 +125,18 @@ def with_numbers(frame: "pd.DataFrame", names: list[Any], labels: list[Any], spe
             if 0 < len(words) < len(texts) / 2:
                 warn(
                     f"The covariate {name!r} is taken as a category, since {words[0]!r} is not a number like most "
-                    f"of its values. Correct that, or confirm it with categories=[{name!r}]."
+                    f"of its values. Correct that, or confirm it with " + setting("categories", [name]) + "."
                 )
             frame[name] = _as_ids(frame[name])
         else:
-            frame[name] = as_times(frame[name], spelling, lambda at: f"line {frame.index[at]}, column {name!r}").values  # noqa: B023
+            frame[name] = as_times(frame[name], spelling, partial(place, name)).values
+    return frame
 
 
 def _as_ids(column: "pd.Series") -> "pd.Series":
-    """Text without surrounding spaces and with accents composed, or missing where that leaves nothing."""
+    """Tidy text, or missing where that leaves nothing."""
     import pandas as pd
 
-    from banppa._times.parsing import as_text
-
-    codes, texts = pd.factorize(as_text(column))
-    ids = [tidy(text) or None for text in texts]
+    codes, distinct = distinct_ids(column)
+    ids = [id_text(value) or None for value in distinct.tolist()]
     return pd.Series(np.array([*ids, None], dtype=object)[codes], index=column.index, dtype=object)

@@ -1,20 +1,26 @@
 """Rows from a data frame with a row for each event, or for each count."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
 import attrs
 import numpy as np
 
+from banppa._base.types import Array
 from banppa._data.ids import Ids
 from banppa._data.rows import Rows
 from banppa._data.table import offsets_of
-from banppa._reading.columns import as_frame, as_pandas, column, find, names_of
+from banppa._reading.columns import as_frame, column, find, names_of
 from banppa._reading.roster import roster_of
 from banppa._reading.sequences import as_counts
 from banppa._reading.settings import Settings
-from banppa._times.conversion import as_times
-from banppa._times.values import Where
+from banppa._times.conversion import as_pandas, as_times
+from banppa._times.values import Spelling, Times, Where
+from banppa._times.zones import from_wall, zone_name
+
+MIDNIGHT = r"(?:[T ]0?0:00(?::00(?:\.0+)?)?| 12:00(?::00)? AM)(Z|\+00:?00)?$"  # how databases export a date
+NO_DAY = r"^(?:0 days |1899-12-3[01][T ]|1900-01-01[T ]|1970-01-01[T ])"  # and a time of day
 
 
 @attrs.frozen
@@ -26,6 +32,10 @@ class Layout:
     end: Any = None
     count: Any = None
 
+    def columns(self) -> list[Any]:
+        """Those besides the id's, with the time first."""
+        return [name for option in (self.time, self.end, self.count) if option is not None for name in names_of(option)]
+
 
 def gather_frame(
     frame: Any, layout: Layout, settings: Settings, row_name: Where | None = None
@@ -33,26 +43,29 @@ def gather_frame(
     """Rows grouped by sequence, and the settings with their columns replaced by a value for each sequence."""
     frame = as_frame(frame)
     name_row = row_name or _row_namer(frame)
-    spelling = settings.spelling
+    for name in [*names_of(layout.sequence), *layout.columns()]:
+        find(name, list(frame.columns))
+    ids, owners, settings = roster_of(frame, names_of(layout.sequence), settings, name_row)
+    records, where = grouped(frame, layout, ids, owners, settings.spelling, name_row)
+    return ids, records, settings, where
+
+
+def grouped(
+    frame: Any, layout: Layout, ids: Ids, owners: Array, spelling: Spelling, name_row: Where
+) -> tuple[Rows, Where]:
+    """The rows of each sequence, in the frame's order. Those whose owner is -1 are left out."""
 
     def in_column(name: Any) -> Where:
         return lambda at: f"{name_row(at)}, column {name!r}"
 
-    for name in [*names_of(layout.sequence), *names_of(layout.time)]:
-        find(name, list(frame.columns))
-    ids, owners, settings = roster_of(frame, names_of(layout.sequence), settings, name_row)
-    times = as_times(_joined(frame, names_of(layout.time)), spelling, in_column(layout.time))
-    ends = counts = None
-    if layout.end is not None:
-        ends = as_times(_joined(frame, names_of(layout.end)), spelling, in_column(layout.end))
-    if layout.count is not None:
-        counts = as_counts(column(frame, layout.count), spelling, in_column(layout.count))
+    times = _times(frame, names_of(layout.time), spelling, in_column(layout.time))
+    ends = None if layout.end is None else _times(frame, names_of(layout.end), spelling, in_column(layout.end))
+    counts = None if layout.count is None else as_counts(column(frame, layout.count), spelling, in_column(layout.count))
     small = np.min_scalar_type(len(ids))  # NumPy sorts narrow integers by radix
     order = np.argsort((owners + 1).astype(small), kind="stable")[np.count_nonzero(owners < 0) :]
     offsets = offsets_of(np.bincount(owners + 1, minlength=len(ids) + 1)[1:])
     records = Rows(offsets, times, ends, counts).pick(offsets, order)
-
-    return ids, records, settings, lambda at: f"{name_row(order[at])} (sequence {ids[records.owner(at)]!r})"
+    return records, lambda at: f"{name_row(order[at])} (sequence {ids[records.owner(at)]!r})"
 
 
 def _row_namer(frame: Any) -> Callable[[int], str]:
@@ -60,12 +73,22 @@ def _row_namer(frame: Any) -> Callable[[int], str]:
     return lambda at: f"row {at if index is None else index[at]}"
 
 
-def _joined(frame: Any, names: list[Any]) -> Any:
-    """One column as it is, or several (a date and a time of day, say) as text with spaces between."""
+def _times(frame: Any, names: list[Any], spelling: Spelling, where: Where) -> Times:
+    """The times in one column, or in several (a date and a time of day, say) read as text with spaces between."""
     if len(names) == 1:
-        return column(frame, names[0])
-    from banppa._times.parsing import as_text
+        return as_times(column(frame, names[0]), spelling, where)
+    from banppa._times.parsing import BLANKS, as_text
 
-    first, *rest = (as_text(as_pandas(column(frame, name))) for name in names)
-    first = first.str.removesuffix(" 00:00:00")
-    return first.str.cat([part.to_numpy() for part in rest], sep=" ")
+    first, *rest = (as_pandas(column(frame, name)).reset_index(drop=True) for name in names)
+    zone = getattr(first.dtype, "tz", None)  # a local date, whose offset may change before the time of day
+    first, *rest = (as_text(part) for part in (first.dt.tz_localize(None) if zone else first, *rest))
+    suffix: Any = ""
+    if not re.search(r"0:00|%H.*%H", spelling.time_format or ""):
+        suffix = first.str.extract(MIDNIGHT, expand=False).fillna("").to_numpy()
+        first = first.str.replace(MIDNIGHT, "", regex=True)
+    rest = [part.str.replace(NO_DAY, "", regex=True) for part in rest]
+    blank = np.any([part.str.strip().str.lower().isin(BLANKS) for part in (first, *rest)], axis=0)
+    times = as_times((first.str.cat(rest, sep=" ") + suffix).mask(blank), spelling, where)
+    if zone and times.kind == "datetime" and not times.timezone:
+        return Times(from_wall(times.values, zone_name(zone), strict=True), zone_name(zone))
+    return times

@@ -7,10 +7,11 @@ import attrs
 import numpy as np
 
 from banppa._base.errors import DataError, warn
+from banppa._base.remedies import setting
 from banppa._base.types import Array
 from banppa._base.wording import count_of
 from banppa._data.covariates import Covariates
-from banppa._data.ids import Ids, positions_in
+from banppa._data.ids import Ids, id_text, positions_in
 from banppa._reading.columns import column, find, matches, names_of, owners_of
 from banppa._reading.covariates import Coded, Lookup, collected
 from banppa._reading.grid import completed, inherited, parts_of
@@ -21,7 +22,7 @@ from banppa._times.values import Times, Where
 
 
 def covariate_sources(option: Any) -> tuple[list[Any], list[Any]]:
-    """The names of columns, and the tables, in ``covariates=``."""
+    """The names of columns, and the tables, in ``covariates``."""
     items = [] if option is None else list(option) if getattr(option, "ndim", 0) == 1 else names_of(option)
     if hasattr(option, "iloc") or (items and all(isinstance(item, Mapping) for item in items) and len(items) > 1):
         items = [option]  # a series, or a list of rows
@@ -38,10 +39,11 @@ def roster_of(frame: Any, keys: list[Any], settings: Settings, name_row: Where) 
         settings.report_missing(found)
     if not ids:
         raise DataError("There are no events. Check the source, and any filter on it.")
+    if not settings.spelling.in_file:
+        _warn_of_twins(ids, len(keys), settings)
     replaced: dict[str, Any] = {}
-    if isinstance(settings.observed, Mapping) or hasattr(settings.observed, "columns"):
-        replaced["observed"] = observed_by_id(settings.observed)
-        ids = with_silent(ids, replaced["observed"])
+    if isinstance(observed := observed_by_id(settings.observed), Mapping):
+        ids, replaced["observed"] = with_silent(ids, observed), observed
     names, tables = covariate_sources(settings.covariates)
     lookups = [Lookup.of(table, keys, ids) for table in tables]
     if settings.complete:
@@ -85,13 +87,13 @@ class _Roll:
         if len(clash):
             raise DataError(
                 f"Column {name!r} must hold one value for each sequence, but varies within "
-                f"{self.ids[owners[clash[0]]]!r}. For several spells of observation, use observed=."
+                f"{self.ids[owners[clash[0]]]!r}. For several spells of observation, use " + setting("observed") + "."
             )
         if self.silent.any():  # a blank is a value too: an end that is open
             each[~self.silent & (each < 0)] = len(distinct)
             each = inherited(each, self.silent, [part.codes for part in self.parts()], len(self.keys) - 1)
             each[each == len(distinct)] = -1
-        return attrs.evolve(times, values=distinct).spread(each)
+        return attrs.evolve(times, values=distinct, gaps=None).spread(each)
 
     def covariates(self, names: list[Any], lookups: list[Lookup], settings: Settings) -> Covariates | None:
         header, width = list(self.frame.columns), len(self.keys)
@@ -118,13 +120,28 @@ class _Roll:
         return collected(coded, lambda at: repr(self.ids[at]) + why * bool(self.silent[at]))
 
 
+def _warn_of_twins(ids: Ids, width: int, settings: Settings) -> None:
+    """A frame's ids are kept exactly, even where two are written alike."""
+    for part in parts_of(ids, width):
+        seen: dict[Any, Any] = {}
+        for name in dict.fromkeys(part) if any(isinstance(name, str) for name in part) else ():
+            if (twin := seen.setdefault(id_text(name), name)) is not name:
+                settings.warn(
+                    f"The ids {twin!a} and {name!a} look alike, but are kept apart. If they are one sequence, give "
+                    "them one type and the same spaces."
+                )
+                return
+
+
 def _warn_of_unused(lookup: Lookup, ids: Ids, width: int) -> None:
     """Sequences without events are evidence of low rates, so leaving them out biases effects."""
     unused = np.flatnonzero(positions_in(ids, lookup.names) < 0) if len(lookup.keyed_by) == width else np.empty(0)
     if len(unused):
         warn(
             f"The table of covariates has {count_of(len(unused), 'id')} with no events, such as "
-            f"{lookup.names[unused[0]]!r}. They are left out. If they were watched, pass complete=True."
+            f"{lookup.names[unused[0]]!r}. They are left out. If they were watched, pass "
+            + setting("complete", True)
+            + "."
         )
 
 
@@ -134,7 +151,9 @@ def _is_column(option: str, name: str, header: list[Any], settings: Settings) ->
         return name in header
     if matches(name, header):
         return True
+    if name[:1].isdigit() or "infinity" in name:
+        return False
     try:
         return bool(as_limits(name, settings.spelling, str).missing.any())
     except DataError:
-        return not name[:1].isdigit()
+        return True

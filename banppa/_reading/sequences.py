@@ -6,15 +6,25 @@ from itertools import chain, compress
 from operator import attrgetter
 from typing import Any
 
+import attrs
 import numpy as np
 
-from banppa._base.errors import DataError
+from banppa._base.errors import DataError, warn
 from banppa._base.types import Array
 from banppa._data.ids import Ids
 from banppa._data.rows import Rows
 from banppa._data.table import offsets_of
-from banppa._times.conversion import as_times
-from banppa._times.values import Spelling, Times, Where
+from banppa._reading.holders import looks_counted, own_intervals, without_holders
+from banppa._reading.settings import Settings
+from banppa._times.conversion import as_pandas, as_times
+from banppa._times.measures import from_library, has_unit, in_first_measure
+from banppa._times.values import EXACT_IN_FLOAT, Spelling, Times, Where, in_one_unit
+
+NOT_TIMES = (
+    "The matrix looks like counts per interval, but each row should hold the times of a sequence's events. "
+    "For counts, use Events.from_counts(counts, edges), with edges such as range(n_columns + 1)."
+)
+WHOLE = 1e-6  # how far from a whole number a count may be, from floating-point error
 
 
 def labelled(sequences: Any) -> tuple[Ids, list[Any]]:
@@ -41,13 +51,20 @@ def unique_ids(ids: Iterable[Any]) -> Ids:
     return ids
 
 
-def gather_sequences(sequences: Any, spelling: Spelling) -> tuple[Ids, Rows, Where]:
-    """All the times in one array, in the order given."""
+def gather_sequences(sequences: Any, settings: Settings) -> tuple[Ids, Rows, Settings, Where]:
+    """All the times in one array, in the order given, and the settings with what their holders say of the watch."""
     if hasattr(sequences, "columns"):
-        raise DataError("Found a data frame. Use Events.from_frame(frame, sequence=..., time=...).")
+        raise DataError("Found a data frame. Use Events.from_frame, or Events.from_counts for a table of counts.")
+    if hasattr(sequences, "toarray") or getattr(sequences, "dtype", None) == np.bool_:
+        raise DataError(NOT_TIMES)
     if isinstance(sequences, np.ndarray) and sequences.ndim < 2 and sequences.dtype != object:
         sequences = sequences.reshape(-1)[:1]  # enough to report a flat array
-    ids, parts = labelled(sequences)
+    if type(sequences) is np.ndarray and looks_counted(sequences):
+        warn(f"{NOT_TIMES} If its rows really are times, give them as a list.")
+    (ids, parts), spelling = labelled(sequences), settings.spelling
+    if settings.observed is None:
+        settings = attrs.evolve(settings, observed=own_intervals(sequences, parts))
+    parts = without_holders(parts)
     types = set(map(type, parts))
     try:
         lengths = np.fromiter(map(len, parts), np.int64, len(parts))
@@ -71,7 +88,7 @@ def gather_sequences(sequences: Any, spelling: Spelling) -> tuple[Ids, Rows, Whe
     if len(times.values) != offsets[-1]:
         at = next(n for n, part in enumerate(parts) if np.size(part) != len(part))
         raise DataError(f"Sequence {ids[at]!r} has shape {np.shape(parts[at])}. Pass only its times, as a flat array.")
-    return ids, Rows(offsets, times), where
+    return ids, Rows(offsets, times), settings, where
 
 
 def _join(parts: list[Any], types: set[type], spelling: Spelling, where: Where) -> Times:
@@ -81,6 +98,8 @@ def _join(parts: list[Any], types: set[type], spelling: Spelling, where: Where) 
         except ValueError:
             joined = np.concatenate(parts, axis=None)
         return as_times(joined, spelling, where)
+    if any(map(has_unit, types)) or any(has_unit(type(part[0])) for part in parts if isinstance(part, list | tuple)):
+        return in_first_measure([as_times(part, spelling, where) for part in parts])
     typed = (getattr(getattr(part, "dtype", None), "kind", "O") in "fiuMm" for part in parts)
     if not all(typed):
         return as_times(list(chain.from_iterable(parts)), spelling, where)
@@ -92,19 +111,34 @@ def _join(parts: list[Any], types: set[type], spelling: Spelling, where: Where) 
             raise DataError(f"Found {found} from {where(seen)}, after {before}. Use one type for all times.")
         seen += len(times.values)
     mixed = len({times.timezone for times in each}) > 1
-    return Times(np.concatenate([times.values for times in each]), "UTC" if mixed else first.timezone, mixed)
+    return Times(
+        np.concatenate(in_one_unit(*(times.values for times in each))), "UTC" if mixed else first.timezone, mixed
+    )
+
+
+def _ones_for_true(values: Any) -> Any:
+    """A raster of True and False as numbers."""
+    values = as_pandas(values) if from_library(values, "polars") else values
+    if values.dtype.kind == "b":
+        return values.astype(np.float64)
+    if values.dtype == object and {bool, np.bool_} & set(
+        map(type, flat := np.ma.ravel(np.ma.asarray(values)).tolist())
+    ):
+        return [int(value) if isinstance(value, bool | np.bool_) else value for value in flat]
+    return values
 
 
 def as_counts(values: Any, spelling: Spelling, where: Where) -> Array:
     """Whole numbers of events, as floats so that NaN can mark a missing one."""
-    counts = as_times(values, Spelling(decimal=spelling.decimal, continental=spelling.continental), where)
+    counts = as_times(_ones_for_true(values), attrs.evolve(spelling, time_format=None, adjustable=False), where)
     if counts.kind != "number":
         raise DataError(f"Counts must be numbers, but found {counts.item(0)} at {where(0)}.")
-    array = counts.values.astype(np.float64)
-    bad = np.flatnonzero(~np.isnan(array) & ((array < 0) | (array > 2**53) | (array != np.floor(array))))
+    array = np.where(counts.missing, np.nan, counts.values.astype(np.float64))
+    array = np.where(np.isclose(array, np.rint(array), rtol=WHOLE / 10, atol=WHOLE), np.rint(array), array)
+    bad = np.flatnonzero(~np.isnan(array) & ((array < 0) | (array > EXACT_IN_FLOAT) | (array != np.floor(array))))
     if len(bad):
         raise DataError(
-            f"Found the count {array[bad[0]]:g} at {where(bad[0])}. Counts must be whole numbers of events, "
+            f"Found the count {array[bad[0]]:.12g} at {where(bad[0])}. Counts must be whole numbers of events, "
             "0 or more: not rates, shares or differences."
         )
     return array
@@ -112,7 +146,9 @@ def as_counts(values: Any, spelling: Spelling, where: Where) -> Array:
 
 def gather_counts(counts: Any, edges: Any, ids: Any, spelling: Spelling) -> tuple[Ids, Rows, Times]:
     """One record for each cell of the matrix that is not NaN, and the edges as times."""
-    if hasattr(counts, "columns"):
+    if from_library(counts, "pynapple"):  # a TsdFrame, with a row for each interval
+        ids, counts = getattr(counts, "columns", None) if ids is None else ids, np.atleast_2d(counts.values.T)
+    elif hasattr(counts, "columns"):
         ids = getattr(counts, "index", None) if ids is None else ids
         counts = counts.to_numpy()
     elif isinstance(counts, Mapping):
@@ -121,7 +157,8 @@ def gather_counts(counts: Any, edges: Any, ids: Any, spelling: Spelling) -> tupl
     bounds = as_times(edges, spelling, lambda at: f"position {at} of edges")
     width = len(bounds.values) - 1
     try:
-        matrix = np.asanyarray(counts)
+        masked = isinstance(counts, list | tuple) and any(isinstance(row, np.ma.MaskedArray) for row in counts)
+        matrix = np.ma.array(counts) if masked else counts if np.ma.isMaskedArray(counts) else np.asarray(counts)
     except ValueError:
         raise DataError("The rows of counts differ in length. Fill unobserved intervals with NaN.") from None
     if matrix.ndim != 2 or matrix.shape[1] != width:

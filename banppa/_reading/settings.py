@@ -6,6 +6,9 @@ from typing import Any
 import attrs
 
 from banppa._base.errors import DataError, warn
+from banppa._base.remedies import setting
+from banppa._reading.holders import intervals_of
+from banppa._times.measures import from_library
 from banppa._times.values import Spelling
 
 LIMITS = ("origin", "entry", "exit")  # the options that give each sequence one time
@@ -44,22 +47,31 @@ class Settings:
     def among(cls, arguments: dict[str, Any]) -> "Settings":
         """The settings among a constructor's arguments."""
         own, spelling = ({k: v for k, v in arguments.items() if k in attrs.fields_dict(c)} for c in (cls, Spelling))
-        return cls(**own, spelling=Spelling(**spelling))
+        if from_library(own.get("window"), "pynapple"):  # of several intervals, it fails as a pair
+            own["window"] = sum(intervals_of(own["window"]), ())
+        return cls(**own, spelling=Spelling(**spelling, adjustable=True))
 
     def __attrs_post_init__(self) -> None:
         for option, choices in CHOICES.items():
             if getattr(self, option) not in choices:
                 names = " or ".join(repr(choice) for choice in choices if choice)
-                raise DataError(f"{option}={getattr(self, option)!r} is not known. Use {names}.")
+                raise DataError(setting(option, getattr(self, option)) + f" is not known. Use {names}.")
         window = self.window
         if window is not None and (isinstance(window, str) or not hasattr(window, "__len__") or len(window) != 2):
             raise DataError(
-                "window= must be one pair (start, end) for all sequences. "
-                "To give each sequence its own intervals, use observed=."
+                setting("window")
+                + " must be one pair (start, end) for all sequences. To give each sequence its own intervals, use "
+                + setting("observed")
+                + "."
             )
+
+    @property
+    def from_first(self) -> bool:
+        """Whether each sequence's first event is its origin."""
+        return isinstance(self.origin, str) and self.origin == "first"
 
     def report_missing(self, found: str) -> None:
         """Refuse these incomplete rows, or warn that they are dropped."""
         if self.missing != "drop":
-            raise DataError(f'Found {found}. Complete or remove such rows, or pass missing="drop".')
+            raise DataError(f"Found {found}. Complete or remove such rows, or pass " + setting("missing", "drop") + ".")
         self.warn(f"Dropped {found}.")

@@ -6,10 +6,11 @@ import attrs
 import numpy as np
 
 from banppa._base.errors import DataError
+from banppa._base.remedies import setting
 from banppa._base.storable import storable
 from banppa._base.types import Array
 from banppa._times.conversion import as_times
-from banppa._times.values import Times
+from banppa._times.values import NANOSECOND_REACH, Times, fits_nanoseconds, rescaled
 from banppa._times.zones import from_wall, to_wall
 
 SECONDS = {
@@ -54,11 +55,23 @@ class Clock:
     aged: bool = False  # time runs from each sequence's own origin
     rounding: str = "nearest"  # how a rounded time names its cell: "down", "nearest" or "up"
     months: int = 0  # calendar months in a cell, when times were rounded to those
+    measure: float = 0.0  # the seconds in one unit of numbers that came with a unit, as neo's do
+
+    @property
+    def seconds(self) -> float:
+        """The seconds in one unit of the axis, or 0 if that is unknown."""
+        return SECONDS[self.unit] if self.unit else self.measure
+
+    @property
+    def grain(self) -> float:
+        """The step, on the axis, of the datetimes and durations that the clock gives back."""
+        return (1e-9 if self.seconds < 1 else 1e-6) / self.seconds if self.unit else 0.0
 
     @property
     def label(self) -> str:
         """What to write under a time axis."""
-        unit = f" ({self.unit}s)" if self.unit else ""
+        name = next((name for name, seconds in SECONDS.items() if seconds == self.seconds), "")
+        unit = f" ({name}s)" if name else ""
         if self.cycle:
             start = {"day": "midnight", "week": "Monday 00:00", "year": "1 January"}[self.cycle]
             zone = f", {self.timezone}" if self.timezone else ""
@@ -89,9 +102,17 @@ class Clock:
         if not array.size:
             return np.empty(0)
         if times.kind == "number" and (self.kind != "datetime" or self.period):
+            if times.measure and not self.seconds:
+                raise DataError(
+                    f"The time {times.item(0)} has a unit, but the events are plain numbers, whose unit is unknown. "
+                    "Give a plain number in the events' unit, or give the events a unit too."
+                )
+            array = rescaled(array, times.measure / self.seconds) if times.measure else array
             shifted = array - self.origin if self.kind == "number" and self.origin else array
-            return shifted.astype(np.float64, copy=False)
-        if times.kind == "duration" and (self.kind == "duration" or (self.unit and self.period)):
+            return (
+                shifted.astype(np.float64, copy=False) if times.gaps is None else np.where(times.gaps, np.nan, shifted)
+            )
+        if times.kind == "duration" and (self.kind == "duration" or self.measure or (self.unit and self.period)):
             return self._count(array)
         if times.kind != "datetime" or self.kind != "datetime":
             expected = "times since each sequence's origin" if self.aged else f"{self.kind}s"
@@ -101,15 +122,17 @@ class Clock:
             )
         if times.timezone and not self.timezone:
             raise DataError(
-                f"Found times in the zone {times.timezone}, but the events have no time zone. "
-                "Remove the zone from these, or give the events one with timezone=."
+                f"Found times in the zone {times.timezone}, but the events have no time zone. Remove the zone from "
+                "these, or give the events one with " + setting("timezone") + "."
             )
         if self.wall and times.timezone:
             array = to_wall(array, self.timezone)
         elif not self.wall and not times.timezone:
             array = from_wall(array, self.timezone)
         if self.cycle != "year":
-            return self._count(array - np.datetime64(self.origin, "us"))
+            whole, rest = Times(array).microseconds()  # a difference in nanoseconds wraps after 292 years
+            elapsed = self._count(whole.values - np.datetime64(self.origin, "us"))
+            return elapsed if rest is None else elapsed + self._count(rest)
         years = array.astype("M8[Y]")
         days = (array - years) / DAY
         days += 366.0 * years.astype(np.int64) + (~is_leap(years) & (days >= LEAP_DAY))
@@ -118,27 +141,34 @@ class Clock:
     def instants(self, numeric: Array) -> Times:
         """The inverse of :meth:`unfolded`."""
         if self.kind == "number":
-            return Times(np.rint(numeric).astype(np.int64) + self.origin if self.origin else numeric)
+            numbers = np.rint(numeric).astype(np.int64) + self.origin if self.origin else numeric
+            return Times(numbers, measure=self.measure)
         seconds = numeric * SECONDS[self.unit]
         if self.kind == "duration":
             return Times(self._duration(seconds))
         if self.cycle == "year":
             years, days = np.divmod(seconds / 86400, 366)
             days -= np.where(is_leap(years), 0, np.clip(days - LEAP_DAY, 0, 1))
-            array = years.astype(np.int64).astype("M8[Y]") + self._duration(days * 86400)
+            array = self._after(years.astype(np.int64).astype("M8[Y]").astype("M8[us]"), days * 86400)
         else:
-            array = np.datetime64(self.origin, "us") + self._duration(seconds)
+            array = self._after(np.array([self.origin], "M8[us]"), seconds)
         return Times(from_wall(array, self.timezone) if self.wall else array, self.timezone)
 
     def length(self, numeric: float) -> Any:
         """A length on the axis, as a number or a pandas ``Timedelta``."""
-        return Times(self._duration(np.array([numeric * SECONDS[self.unit]]))).item(0) if self.unit else numeric
+        seconds = np.array([numeric * self.seconds])
+        return Times(self._duration(seconds, fine=seconds[0] < 1e-3)).item(0) if self.unit else numeric
 
     def _count(self, durations: Array) -> Array:
-        return durations / np.timedelta64(1, "s") / SECONDS[self.unit]
+        return durations / np.timedelta64(1, "s") / self.seconds
 
-    def _duration(self, seconds: Array) -> Array:
-        fine = SECONDS[self.unit] < 1
+    def _after(self, starts: Array, seconds: Array) -> Array:
+        coarse = starts + np.rint(seconds * 1e6).astype("m8[us]")
+        fine = self.seconds < 1 and fits_nanoseconds(starts).all() and fits_nanoseconds(coarse).all()
+        return starts + self._duration(seconds) if fine else coarse
+
+    def _duration(self, seconds: Array, fine: bool = False) -> Array:
+        fine = (fine or self.seconds < 1) and not (np.abs(seconds) >= NANOSECOND_REACH).any()
         return np.rint(seconds * (1e9 if fine else 1e6)).astype("m8[ns]" if fine else "m8[us]")
 
 

@@ -5,7 +5,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from banppa._base.errors import DataError
+from banppa._base.errors import DataError, warn
+from banppa._base.types import Array
+from banppa._times.measures import from_library, measured
 from banppa._times.values import Spelling, Times, Where, plain_times
 
 
@@ -14,13 +16,15 @@ def as_times(values: Any, spelling: Spelling | None = None, where: Where | None 
     if isinstance(values, Times):
         return values
     spelling = spelling or Spelling()
-    if type(values).__module__.startswith("polars"):
-        zone = getattr(values.dtype, "time_zone", None)
-        if zone:
-            return Times(values.to_numpy(), zone)
-        values = values.to_numpy()
+    if times := measured(values):
+        return times
+    if from_library(values, "polars"):
+        values = as_pandas(values)
     if isinstance(values, np.ma.MaskedArray):
-        values = np.array(values.reshape(-1).tolist(), dtype=object)
+        mask = np.ma.getmaskarray(values).reshape(-1)
+        places, name = np.flatnonzero(~mask), where or "position {}".format
+        shown = as_times(values.data.reshape(-1)[places], spelling, lambda at: name(places[at]))
+        return shown.spread(np.where(mask, -1, np.cumsum(~mask) - 1))
     if not spelling.time_format and (times := plain_times(values)):
         return times
     from banppa._times.parsing import parse_times  # it loads pandas, which plain numbers do without
@@ -29,10 +33,42 @@ def as_times(values: Any, spelling: Spelling | None = None, where: Where | None 
 
 
 def as_limits(values: Any, spelling: Spelling, where: Where) -> Times:
-    """Like :func:`as_times`, for origins and ends, which need not be written in the events' format."""
+    """Like :func:`as_times`, for origins and ends. They need not be in the events' format, and 9999 is open."""
     try:
-        return as_times(values, spelling, where)
+        times = as_times(values, spelling, where)
     except DataError:
         if not spelling.time_format:
             raise
-    return as_times(values, attrs.evolve(spelling, time_format=None), where)
+        times = as_times(values, attrs.evolve(spelling, time_format=None), where)
+    unset = placeholders(times)
+    if unset.any():
+        at = int(np.argmax(unset))
+        date = times.values[at].astype("M8[D]")
+        warn(f"The date {date} at {where(at)} is taken as a placeholder for a blank, which is an open end.")
+    return times.blanked(unset)
+
+
+def placeholders(times: Times) -> Array:
+    """Which are the dates that databases write for "never": 1 January of the year 1, and any from 9000 on."""
+    if times.kind != "datetime" or times.values.dtype == "M8[ns]":
+        return np.zeros(len(times.values), bool)
+    return (abs(times.values - np.datetime64("0001-01-01")) < np.timedelta64(2, "D")) | (
+        times.values >= np.datetime64("9000-01-01")
+    )
+
+
+def as_pandas(series: Any) -> Any:
+    """A pandas series with the same values as one of either library's, made without pyarrow."""
+    import pandas as pd
+
+    if isinstance(series, pd.Series):
+        return series
+    kind = series.dtype.base_type().__name__
+    if kind == "Enum":
+        return pd.Series(pd.Categorical(series.to_list(), series.dtype.categories.to_list()))
+    if kind in ("Datetime", "Duration", "Float32", "Float64") or (
+        series.dtype.is_integer() and not series.null_count()
+    ):
+        plain, zone = pd.Series(series.to_numpy()), getattr(series.dtype, "time_zone", None)
+        return plain.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else plain
+    return pd.Series(series.to_list(), dtype=object)

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from banppa._base.errors import DataError
+from banppa._base.remedies import setting
 from banppa._base.types import Array
 from banppa._times.values import Spelling, Where
 
@@ -46,9 +47,14 @@ def parse_numbers(texts: list[str], spelling: Spelling, where: Where) -> Array:
     unclear = next((at for at, text in enumerate(plain) if "," in text or "." in text), None)
     if len(marks) > 1 and unclear is not None:
         text = texts[unclear]
+        remedy = (
+            ("Pass " + setting("decimal", ",") + " or " + setting("decimal", ".") + ".")
+            if spelling.in_file
+            else "Give numbers instead of text."
+        )
         raise DataError(
             f"{text!r} at {where(unclear)} is ambiguous: it could be {text.replace(',', '.')} or "
-            f"{re.sub('[.,]', '', text)}. Pass decimal=',' or decimal='.' to read_events."
+            f"{re.sub('[.,]', '', text)}. " + remedy
         )
     table = str.maketrans({" ": None, "'": None, ",": None, ".": None, marks[0]: "."})
     return _convert([text.translate(table) for text in plain])

@@ -93,7 +93,7 @@ def detect_months(times: Times, fewest: int = FEWEST_EVENTS) -> int:
 
 def stated_rounding(resolution: Any, clock: Clock) -> Rounding:
     months = MONTHS.get(unit_name(resolution), 0) if clock.kind == "datetime" else 0
-    return Rounding(length(resolution, clock.unit, "resolution"), months=months, stated=True)
+    return Rounding(length(resolution, clock, "resolution"), months=months, stated=True)
 
 
 def choose_side(numeric: Array, tick: float, window: tuple[float, float], clock: Clock) -> str:

@@ -10,6 +10,7 @@ from banppa._base.errors import DataError
 from banppa._base.types import Array
 
 Where = Callable[[int], str]  # words for the place of the n-th value, such as "row 7 of column 'time'"
+EXACT_IN_FLOAT = 2**53  # beyond this, floats skip integers
 NANOSECOND_REACH = 2**63 / 1e9 - 1  # in seconds
 KINDS = {"f": "number", "i": "number", "M": "datetime", "m": "duration"}
 
@@ -22,6 +23,9 @@ class Spelling:
     time_format: str | None = None
     decimal: str | None = None
     continental: bool = False  # the file suggests that 1.234 could be a thousand and more
+    timezone: Any = None  # gives abbreviations such as CST their meaning
+    adjustable: bool = False  # the caller has the options dayfirst and time_format, so a message may advise them
+    in_file: bool = False  # and the option decimal
 
 
 @attrs.frozen(eq=False)
@@ -31,6 +35,8 @@ class Times:
     values: Array
     timezone: str | None = None
     mixed_offsets: bool = False  # written with several UTC offsets, so local time is unknown
+    measure: float = 0.0  # the seconds in one unit of numbers that came with a unit
+    gaps: Array | None = None  # the missing ones among integers that floats would round
 
     @property
     def kind(self) -> str:
@@ -38,15 +44,25 @@ class Times:
 
     @property
     def missing(self) -> Array:
-        return np.isnan(self.values)
+        return np.isnan(self.values) if self.gaps is None else self.gaps
+
+    @property
+    def finite(self) -> Array:
+        return np.isfinite(self.values) if self.gaps is None else ~self.gaps
+
+    def blanked(self, mask: Array) -> "Times":
+        """The times, with these missing."""
+        return self.spread(np.where(mask, -1, np.arange(len(mask)))) if mask.any() else self
 
     def take(self, at: Any) -> "Times":
-        return attrs.evolve(self, values=self.values[at])
+        return attrs.evolve(self, values=self.values[at], gaps=None if self.gaps is None else self.gaps[at])
 
     def spread(self, at: Array) -> "Times":
         """Like :meth:`take`, but missing where the position is -1."""
         if (at >= 0).all():
             return self.take(at)
+        if self.values.dtype.kind == "i" and np.abs(self.values).max(initial=0) > EXACT_IN_FLOAT:
+            return attrs.evolve(self.take(at), gaps=self.missing[at] | (at < 0))
         blank = np.nan if self.kind == "number" else np.array("NaT", self.values.dtype)
         return attrs.evolve(self, values=np.append(self.values, blank)[at])
 
@@ -93,6 +109,21 @@ def in_nanoseconds(values: Array) -> Array:
     return values.astype(f"{values.dtype.kind}8[ns]")
 
 
+def in_one_unit(*arrays: Array) -> list[Array]:
+    """Arrays of one kind, in a type that holds them all exactly."""
+    if len({array.dtype for array in arrays}) < 2 or not any(array.dtype.str.endswith("[ns]") for array in arrays):
+        return list(arrays)
+    split = [Times(array).microseconds() for array in arrays]
+    if all(rest is None for _, rest in split):
+        return [whole.values for whole, _ in split]
+    return list(map(in_nanoseconds, arrays))
+
+
+def rescaled(values: Any, ratio: float) -> Any:
+    """Numbers in another unit. Dividing by 1000 is exact where multiplying by 0.001 is not."""
+    return values * float(f"{ratio:.12g}") if ratio >= 1 else values / float(f"{1 / ratio:.12g}")
+
+
 def plain_times(values: Any) -> Times | None:
     """The values as times, if NumPy holds them as such with no parsing."""
     if not isinstance(getattr(values, "dtype", np.dtype(float)), np.dtype):
@@ -111,5 +142,9 @@ def _widen(array: Array) -> Array:
         return array.astype(np.float64 if array.size and array.max() >= 2**63 else np.int64, copy=False)
     if kind == "f":
         return array if array.dtype == np.float32 else array.astype(np.float64, copy=False)
-    fine = np.datetime_data(array.dtype) in [("s", 1), ("ms", 1), ("us", 1), ("ns", 1)]
-    return array if fine else array.astype(f"{kind}8[s]")
+    unit = np.datetime_data(array.dtype)[0]
+    if unit in ("ps", "fs", "as"):
+        if (array.astype(f"{kind}8[ns]") != array)[~np.isnat(array)].any():
+            raise DataError("These times are finer than a nanosecond. Give them as plain numbers in their own unit.")
+        unit = "ns"
+    return array.astype(f"{kind}8[{unit if unit in ('ms', 'us', 'ns') else 's'}]", copy=False)

@@ -24,7 +24,9 @@ class Synthetic:
     """Two independent halves of the same sequences, and the intensities that both were drawn from."""
 
     train: Events
+    """The half to fit."""
     test: Events
+    """The half to score."""
     weights: Array
     """(D, K) the expected events of each sequence from each shape, in one half."""
     _times: Array

@@ -8,15 +8,17 @@ import pytest
 
 pytest.importorskip("sklearn")
 
+from scipy.sparse import csr_array
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
+from banppa import BanppaWarning, DataError
 from banppa.sklearn import ShapeTransformer
 
-pytestmark = pytest.mark.filterwarnings("ignore::banppa.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::banppa.ConvergenceWarning", "ignore:Ignored")
 FIXED = {"n_components": 3, "settings": {"search": False}}
 
 
@@ -47,8 +49,35 @@ def test_inputs_and_outputs(data, sequences):
     frame = transformer.transform(pd.Series(sequences[:2], index=["a", "a"]))
     assert frame.index.tolist() == ["a", "a"]
     np.testing.assert_allclose(frame, transformer.transform(data().train)[:2])
-    np.testing.assert_allclose(transformer.transform([[5.5, 99.0]]), transformer.transform([[5.5]]))
-    np.testing.assert_allclose(transformer.transform([[], [99.0]]), transformer.transform([[], [], [5.5]])[:2])
+    with pytest.warns(BanppaWarning, match="Ignored 1 event outside"):
+        np.testing.assert_allclose(transformer.transform([[5.5, 99.0]]), transformer.transform([[5.5]]))
+    with pytest.warns(BanppaWarning, match="Ignored 1 event outside"):
+        np.testing.assert_allclose(transformer.transform([[], [99.0]]), transformer.transform([[], [], [5.5]])[:2])
+
+
+def test_what_nmf_takes_is_pointed_the_way():
+    counts = np.random.default_rng(0).poisson(0.5, (6, 20))
+    for matrix in (
+        counts,
+        counts.tolist(),
+        counts + 50,
+        counts / 3,
+        counts > 0,
+        csr_array(counts),
+        pd.DataFrame(counts),
+    ):
+        with pytest.raises(DataError, match="from_counts"):
+            ShapeTransformer().fit(matrix)
+    with pytest.raises(DataError, match="no option dayfirst"):
+        ShapeTransformer().fit([["03/04/2020"]])
+
+
+def test_padding_is_no_event():
+    transformer = ShapeTransformer("lppa", n_components=1, random_state=np.random.default_rng(1))
+    padded = np.array([[1.0, 2.5, 4.0], [3.0, np.nan, np.nan]])
+    weights = transformer.fit(padded).transform([[1.0, 2.5, 4.0], [3.0]])
+    for X in (padded, padded.tolist(), padded[..., None], pd.DataFrame(padded), np.ma.masked_invalid(padded)):
+        np.testing.assert_array_equal(transformer.transform(X), weights)
 
 
 def test_the_extra_is_named(monkeypatch):

@@ -93,3 +93,13 @@ def test_events_from_a_table_give_that_table_back(events):
         assert (again.exposure is None) == (table.exposure is None)
         if table.exposure:
             assert_allclose(again.exposure.weights, table.exposure.weights)
+
+
+def test_a_sequence_on_a_cycle_ignores_its_batch():
+    fitted = Events.from_sequences([[1.0, 30.5]], window=(0, 36), period=24)._data
+    alone, together = (
+        Events.from_sequences(batch, period=24)._data.aligned(fitted.clock, fitted.table.domain)
+        for batch in ([[2.0, 27.5]], [[2.0, 27.5], [500.5]])
+    )
+    assert alone.n_turns == together.n_turns == 1.5
+    assert together.exposure.unshared().weights.tolist() == [*alone.exposure.weights, 1]
