@@ -152,7 +152,9 @@ def _sequences(X: Any) -> Any:
     """``X`` as a list of sequences, less the NaN that pads them; or as it is, if it has ids of its own."""
     if isinstance(X, Events | Mapping | str) or not isinstance(X, Iterable):
         return X
-    if hasattr(X, "columns"):  # one column of arrays, as a ColumnTransformer passes on, or a matrix
+    if hasattr(X, "to_numpy") and hasattr(
+        X, "columns"
+    ):  # one column of arrays, as a ColumnTransformer passes on, or a matrix
         X = X.to_numpy()
         X = X[:, 0] if X.shape[1] == 1 and X.dtype == object else X
     if hasattr(X, "toarray") or getattr(X, "dtype", None) == np.bool_:

@@ -26,7 +26,7 @@ from banppa._reading.drafting import Draft, draft_of
 from banppa._reading.files import with_tables_read
 from banppa._reading.frames import Layout
 from banppa._reading.roster import roster_of
-from banppa._reading.settings import LIMITS, Settings
+from banppa._reading.settings import Settings
 from banppa._times.clock import Clock
 from banppa._times.lattice import SAMPLE
 
@@ -108,7 +108,7 @@ def load_partitions(client: Any, held: list[Any], layout: Layout, others: list[A
     held, rows = [part for part, own in zip(held, rows, strict=True) if len(own)], [own for own in rows if len(own)]
     order = np.argsort(np.concatenate(rows))
 
-    shared = attrs.evolve(settings, observed=None, covariates=None, **dict.fromkeys(LIMITS))
+    shared = attrs.evolve(settings, observed=None, covariates=None, origin=None, entry=None, exit=None)
     stride = sum(roll.n_rows for roll in rolls) // SAMPLE + 1
     common = _stacked([roll.forms for roll in rolls]), layout, shared, stride, settings.from_first
     held, results = _step(client, held, partitions.parse, [(tuple(ids[row] for row in own), *common) for own in rows])
@@ -117,8 +117,8 @@ def load_partitions(client: Any, held: list[Any], layout: Layout, others: list[A
     require_events(sample)
     for _ in range(MOST_ROUNDS):
         draft = draft_of(ids, sample, max(noises), attrs.evolve(settings, warn=lambda note: None))
-        held, samples = _step(client, held, partitions.review, [(own,) for own in _dealt(draft, rows)])
-        before, sample = sample, Rows.joined(samples).take(order)
+        held, shown = _step(client, held, partitions.review, [(own,) for own in _dealt(draft, rows)])
+        before, sample = sample, Rows.joined(shown).take(order)
         if sample.offsets[-1] == before.offsets[-1]:
             break
 

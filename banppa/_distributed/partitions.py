@@ -115,4 +115,4 @@ def finish(part: Part, draft: Draft, settled: Timeline | None) -> tuple[Table | 
         timeline = settled and with_counted_spans(attrs.evolve(settled, records=kept), part.ids, settings, draft.slack)
     except DataError as error:
         raise DataError("In one partition: " + str(error)) from None
-    return timeline and timeline.table(), notes
+    return None if timeline is None else timeline.table(), notes

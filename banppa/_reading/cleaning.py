@@ -130,7 +130,7 @@ def _warn_of_disguise(times: Times, settings: Settings) -> None:
     if len(sample) < FEWEST_DISGUISED or (sample % 1).any():
         return
     for time_format, ranges in DISGUISES.items():
-        rest, fields = sample, []
+        rest, fields = sample, list[Array]()
         for _ in ranges[1:]:
             rest, field = np.divmod(rest, 100)
             fields.insert(0, field)

@@ -79,7 +79,7 @@ def distinct_ids(series: Any) -> tuple[Array, Any]:
     except TypeError:
         raise DataError(f"The column {series.name!r} holds lists or dicts. Use text or numbers as ids.") from None
     if distinct.dtype.kind == "f" or (distinct.dtype == object and pd.api.types.infer_dtype(distinct) != "string"):
-        floats = [value for value in np.asarray(distinct) if isinstance(value, float | np.floating)]
+        floats: list[Any] = [value for value in np.asarray(distinct) if isinstance(value, float | np.floating)]
         for value in (value for value in floats if np.spacing(abs(value)) > 1):
             raise DataError(
                 f"The ids in column {series.name!r} are floating-point numbers, such as {value:.0f}, which have lost "

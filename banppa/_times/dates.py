@@ -183,7 +183,7 @@ def _date(text: str, order: str) -> datetime.date | None:
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", re.sub("[年月日]", "-", text))
     text = re.sub(r"^(\d{4})[- ]?q([1-4])$", lambda m: f"{m[1]}-{3 * int(m[2]) - 2}", text)
     if numbered := re.fullmatch(r"(\d{4})(?:-?w(\d\d?)(?:-?(\d))?|-(\d{3}))", text):
-        return _numbered_day(*(int(field or 1) for field in numbered.groups()[:3]), numbered[4])
+        return _numbered_day(int(numbered[1]), int(numbered[2] or 1), int(numbered[3] or 1), numbered[4])
     if not re.fullmatch(r"[a-z\d\s,./-]+", text):
         return None
     parts = re.findall(r"[a-z]+|\d+", text)

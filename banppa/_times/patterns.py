@@ -128,7 +128,7 @@ def _date(fields: dict[str, str]) -> datetime.date | None:
     """The date that has all these fields. A week without a weekday stands for its first day."""
     given, fields = fields, dict(fields)
     if "V" in fields and "G" not in fields:  # the year beside an ISO week is the ISO year
-        given = fields = {"G": fields.pop("Y", None) or "20" + fields.pop("y").zfill(2), **fields}
+        given = fields = {"G": fields.pop("Y", "") or "20" + fields.pop("y").zfill(2), **fields}
     if WEEKS & fields.keys() and not {"d", *WEEKDAYS} & fields.keys():
         given, fields = given if "V" in fields else {}, fields | {"w": "0" if "U" in fields else "1"}
     try:
