@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from banppa._base.errors import DataError
-from banppa._base.remedies import setting
+from banppa._base.remedies import in_python, setting
 from banppa._base.types import Array
 from banppa._data.ids import Ids
 from banppa._data.outside import describe_outside, outside_window
@@ -65,7 +65,8 @@ def aligned(timeline: Timeline, ids: Ids, clock: Clock, domain: Domain) -> Table
     found = describe_outside(result, ids, outside, place)
     if found:
         raise DataError(
-            f"{found} Fit with a wider window, or build these events with that one and "
+            f"{found} Fit with a wider window, or "
+            + in_python("build these events with that one and ", otherwise="pass ")
             + setting("outside", "drop")
             + "."
         )

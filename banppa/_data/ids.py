@@ -76,6 +76,14 @@ def positions_in(known: Ids, wanted: Iterable[Any]) -> Array:
     return found
 
 
+def typed_like(name: Any, example: Hashable) -> Hashable:
+    """An id from a file, such as "7", as an integer if the others are integers."""
+    if isinstance(name, tuple) and isinstance(example, tuple) and len(name) == len(example):
+        return tuple(map(typed_like, name, example))
+    whole = isinstance(example, int) and isinstance(name, str) and re.fullmatch(r"0|-?[1-9][0-9]{0,30}", name)
+    return int(name) if whole else name
+
+
 def are_fitted(fitted: Ids, ids: Ids) -> bool:
     """Whether to score these sequences as the fitted ones, which they are if the fit knows them all.
 

@@ -9,7 +9,7 @@ import numpy as np
 from banppa._base.errors import DataError
 from banppa._base.memory import machine_bytes
 from banppa._base.types import Array
-from banppa._data.ids import Ids, positions_in
+from banppa._data.ids import Ids, positions_in, typed_like
 
 BYTES_PER_SEQUENCE = 1000  # an id, its covariates and its weights, as Python and the engine hold them
 
@@ -23,7 +23,7 @@ def completed(ids: Ids, listed: Sequence[Iterable[Hashable]]) -> Ids:
     """The ids, and then every other combination of their columns' values and of those ``listed`` for each column."""
     axes = []
     for part, others in zip(parts_of(ids, len(listed)), listed, strict=True):
-        seen, extra = tuple(dict.fromkeys(part)), tuple(dict.fromkeys(others))
+        seen, extra = tuple(dict.fromkeys(part)), tuple(dict.fromkeys(typed_like(name, part[0]) for name in others))
         axes.append(seen + tuple(name for name, at in zip(extra, positions_in(seen, extra), strict=True) if at < 0))
     if math.prod(map(len, axes)) * BYTES_PER_SEQUENCE > machine_bytes():
         raise DataError(

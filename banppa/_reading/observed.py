@@ -9,7 +9,7 @@ import numpy as np
 from banppa._base.errors import DataError
 from banppa._base.remedies import setting
 from banppa._base.types import Array
-from banppa._data.ids import Ids, positions_in
+from banppa._data.ids import Ids, positions_in, typed_like
 from banppa._data.spans import Spans
 from banppa._data.timeline import Timeline
 from banppa._reading.columns import column, matches
@@ -113,7 +113,8 @@ def with_silent(ids: Ids, observed: Mapping[Hashable, Any]) -> Ids:
     """The ids, and then those that were watched but had no events. Only a complete mapping can add any."""
     names = tuple(observed)
     rows = positions_in(names, ids)
-    return ids if (rows < 0).any() else ids + tuple(names[at] for at in np.setdiff1d(np.arange(len(names)), rows))
+    silent = () if (rows < 0).any() else np.setdiff1d(np.arange(len(names)), rows)
+    return ids + tuple(typed_like(names[at], ids[0]) for at in silent)
 
 
 def observed_in_order(observed: Any, ids: Ids) -> Any:

@@ -101,7 +101,7 @@ def test_silent_pairs_inherit_from_their_trial_and_their_neuron():
 def test_a_table_can_name_sequences_without_events():
     trials = pd.DataFrame({"trial": ["1", "2", "3", "4"], "odour": list("pqpq")})
     events = Events.from_frame(SPIKES, ["trial", "neuron"], "t", covariates=trials, complete=True)
-    assert len(events) == 8
+    assert (len(events), events.ids[-1]) == (8, (4, 2))
     assert held(events)["odour"] == list("ppqpqpqq")
     with pytest.warns(BanppaWarning, match="1 id with no events, such as 'c'"):
         Events.from_frame(LOG[:3], "id", "t", covariates=PEOPLE)
