@@ -24,6 +24,11 @@ class Component:
         return None
 
 
+def definer(cls: type, method: str) -> type:
+    """The class whose code runs for this method."""
+    return next(base for base in cls.__mro__ if method in vars(base))
+
+
 def above(bound: float, *, whole: bool = False, optional: bool = False) -> Validator:
     """An attrs validator for a finite number greater than ``bound``."""
 

@@ -11,11 +11,13 @@ class Sweep:
     """One entry of a fit's history."""
 
     index: int
+    """The sweep's position in the history, from 0."""
     stage: str
     """``"search"`` while moves are tried, perhaps on a sample of the sequences, and then ``"fit"``."""
     round: int
     """Within a round the objective is one function. A move, or an update of the constraint, starts another."""
     n_components: int
+    """The number of components at this sweep."""
     objective: float
     """The bound less the constraint's cost. Under Gibbs sampling, a noisy leave-one-out analogue of it."""
 

@@ -1,6 +1,7 @@
 """One step of Newton's method on the effects of covariates: sums over each shard, and a solve on their total."""
 
 from itertools import pairwise
+from typing import Any
 
 import attrs
 import numpy as np
@@ -20,7 +21,9 @@ _LONGEST_STEP = 1.0  # in a log weight. Beyond it the exponential is far from it
 _VARIANCES = 1e-4, 50.0  # limits on those of log weights. One that reached zero could never come back
 
 
-def _sums(shard: Shard, design: Design, effects: Effects, positions: Array, shapes: Array, finest: int | None) -> tuple:
+def _sums(
+    shard: Shard, design: Design, effects: Effects, positions: Array, shapes: Array, finest: int | None
+) -> tuple[Shard, Any]:
     """The shard with its rows; sums over its sequences by name; and its levels of one category, with their sums."""
     rows = shard.rows or design.rows(shard.records.covariates)
     means, exposure = effects.gains(design, rows) * np.exp(effects.log_mean), shard.exposure(shapes)
@@ -61,7 +64,7 @@ class Tangent:
 
     effects: Effects
     chain: tuple[int, ...]
-    sums: dict[str, Array]
+    sums: dict[str, Any]
     prior: Array  # (Q,) the precision of each coefficient
     parents: list[Array]
     posterior: Nested
@@ -70,7 +73,9 @@ class Tangent:
     def of(cls, design: Design, effects: Effects, chain: tuple[int, ...], scene: Scene) -> tuple["Tangent", Shards]:
         finest = chain[0] if chain else None
         shards, parts = scene.shards.update(_sums, design, effects, scene.grid.positions, scene.shapes, finest)
-        sums = {name: sum(part[name] for part, _ in parts) for name in parts[0][0] if not name.startswith("level")}
+        sums: dict[str, Any] = {
+            name: sum(part[name] for part, _ in parts) for name in parts[0][0] if not name.startswith("level")
+        }
         for name in ("level slope", "level cross"):
             sums[name] = np.zeros((len(effects.levels[chain[0]]) if chain else 1, *parts[0][0][name].shape[1:]))
             for part, used in parts:

@@ -35,7 +35,7 @@ class Shard:
     pattern: Array  # (D,) each sequence's row of ``watched``
     credited: Array = attrs.field(factory=lambda: np.zeros((0, 0)))  # (D, K) events credited to each component
     params: Array | None = None  # (D, P) the allocation's posterior; None means: derive it from ``credited``
-    labels: Array | None = None  # the sampler's component for each event; None likewise
+    labels: Array | None = None  # what a sampler keeps of each event's component; None likewise
     rows: Rows | None = None  # the covariates as numbers; None means: derive them from the records
 
     def exposure(self, squares: Array, at: slice = slice(None)) -> Array:

@@ -1,8 +1,9 @@
 """Kernels, which say how smooth a shape is, and allocations, which say how sequences share shapes."""
 
+from banppa._base.hyperparameters import hyperparameter
 from banppa.priors._allocation import Allocation, FixedWeights
 from banppa.priors._dirichlet import Dirichlet
-from banppa.priors._kernel import Kernel, hyperparameter
+from banppa.priors._kernel import Kernel
 from banppa.priors._kernels import Matern12, Matern32, Matern52, Periodic, SquaredExponential
 from banppa.priors._sticks import StickBreaking
 

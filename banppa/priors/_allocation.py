@@ -7,8 +7,18 @@ import attrs
 import numpy as np
 
 from banppa._base.component import Component
+from banppa._base.hyperparameters import at_coordinates, hyperparameters_of
 from banppa._base.types import Array
 from banppa._numerics.tolerances import SMALL
+
+_STEPS = (0.02, -0.02, 0.2, -0.2)  # tried in each hyperparameter's coordinate: to fine-tune it, and to travel
+NO_SPREAD = 1e-12  # the ln E w - E ln w of a point estimate, with rounding error
+
+
+def gamma_shapes(means: Array, logs: Array) -> Array:
+    """The shapes a of the Gammas with this E w and E ln w: Minka's solution of ln a - digamma(a) = gap, within 2%."""
+    gap = np.maximum(np.log(means + SMALL) - logs, NO_SPREAD)
+    return (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
 
 
 @attrs.frozen
@@ -55,12 +65,16 @@ class Allocation(Component, ABC):
         return self
 
     def statistics(self, params: Array) -> Array:
-        """The sums over sequences that :meth:`learn` needs."""
-        return np.zeros(0)
+        """The sums over sequences that :meth:`learn` needs. By default, the prior terms of some nearby priors."""
+        return np.array([np.sum(list(other.prior_terms(params).values())) for other in _neighbours(self)])
 
     def learn(self, statistics: Array) -> "Allocation":
-        """A copy with better hyperparameters, from the statistics of all shards added up."""
-        return self
+        """A copy with a better prior, from the statistics of all shards added up.
+
+        By default, the best of some steps in the fields that :func:`~banppa.priors.hyperparameter` declares.
+        """
+        nearby = _neighbours(self)
+        return nearby[np.nanargmax(statistics)] if nearby and len(nearby) == len(statistics) else self
 
     def regroup(self, transfer: Array) -> "Allocation":
         """A copy for new components, when share ``transfer[k, j]`` of old component k goes to new component j."""
@@ -72,8 +86,22 @@ class Allocation(Component, ABC):
         return weights / weights.sum(1, keepdims=True)
 
     def draw(self, params: Array, rng: np.random.Generator) -> Array:
-        """(D, K) weights drawn from the posterior. By default, the mean."""
-        return self.expectations(params)[0]
+        """(D, K) weights drawn from the posterior. By default, independent Gammas with the right E w and E ln w."""
+        means, logs = self.expectations(params)
+        if not (spread := np.log(means) - logs > NO_SPREAD).any():
+            return means
+        shapes = gamma_shapes(means, logs)
+        return np.where(spread, means * rng.gamma(shapes) / shapes, means)
+
+
+def _neighbours(allocation: Allocation) -> list[Allocation]:
+    """The allocation, and its copies with one hyperparameter moved; nothing if it has none."""
+    found = hyperparameters_of(allocation)
+    if not found:
+        return []
+    start, low, high = np.array([(each.start, each.low, each.high) for each in found]).T
+    moves = [np.clip(start + step * way, low, high) for way in np.eye(len(found)) for step in _STEPS]
+    return [allocation, *(at_coordinates(allocation, move) for move in moves)]
 
 
 @attrs.frozen

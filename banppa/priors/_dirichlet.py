@@ -7,6 +7,7 @@ import numpy as np
 
 from banppa._base.component import above, floats
 from banppa._base.errors import ConfigurationError
+from banppa._base.remedies import setting
 from banppa._base.types import Array
 from banppa._numerics.tolerances import TINY
 from banppa.priors._allocation import Allocation
@@ -41,7 +42,9 @@ class Dirichlet(Allocation):
     concentration: tuple[float, ...] = attrs.field(default=(0.5,), converter=floats)
     r""":math:`\alpha_k`: one for all components, or one each."""
     shape: float | None = attrs.field(default=None, validator=above(0, optional=True))
+    """The shape of the Gamma prior on :math:`s_d`. None estimates it from the totals."""
     rate: float | None = attrs.field(default=None, validator=above(0, optional=True))
+    """The rate of that prior. None matches its mean to the totals."""
     learn_prior: bool = True
     """Whether the concentrations and the rate are learnt, or keep their first values."""
 
@@ -53,8 +56,9 @@ class Dirichlet(Allocation):
     def objection(self, model: "Model") -> str | None:
         if len(self.concentration) != 1 and (model.search or len(self.concentration) != model.n_components):
             return (
-                f"Dirichlet has {len(self.concentration)} concentrations. Give one, or pass search=False and "
-                f"give one for each of the {model.n_components} components."
+                f"Dirichlet has {len(self.concentration)} concentrations. Give one, or pass "
+                + setting("search", False)
+                + f" and give one for each of the {model.n_components} components."
             )
         return None
 

@@ -1,35 +1,52 @@
-"""The kernel interface."""
+"""The kernel interface, and the sums and products of kernels."""
 
-import copy
 from abc import ABC, abstractmethod
-from typing import Any
+from numbers import Real
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
-from banppa._base.component import Component, above
-from banppa._base.errors import ConfigurationError
+from banppa._base.component import Component, definer
+from banppa._base.hyperparameters import at_coordinates, hyperparameter, hyperparameters_of
+from banppa._base.storable import storable
 from banppa._base.types import Array
 from banppa._numerics.grids import gauss_legendre
 
-
-def hyperparameter(default: float, bounds: tuple[float, float]) -> Any:
-    """Declare a positive field of a kernel that each component learns, starting from the field's value."""
-    if not (len(bounds) == 2 and 0 < bounds[0] <= bounds[1] < np.inf):
-        raise ConfigurationError(f"A hyperparameter's bounds are {bounds}. Give (lowest, highest), finite and above 0.")
-    return attrs.field(default=default, validator=above(0), metadata={"bounds": bounds})
+if TYPE_CHECKING:
+    from banppa._api.model import Model
 
 
 @attrs.frozen
 class Kernel(Component, ABC):
-    """The prior covariance of a latent function, on a window rescaled to [0, 1].
+    """The prior covariance of a latent function, on a window rescaled to [0, 1] and perhaps warped.
 
     A subclass declares its fields with :func:`hyperparameter` and writes :meth:`covariance`. The engine evaluates
     all K components at once, so in every method a hyperparameter may be an array of shape (K, 1, 1).
+
+    Kernels add and multiply. A positive number times a kernel gives it a variance, which is learnt from there.
     """
 
     learn: bool = attrs.field(default=True, kw_only=True)
     """Whether the hyperparameters are learnt or stay as given."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """A closed form belongs to the covariance that it was written for, and is not inherited by another."""
+        super().__init_subclass__(**options)
+        for name in ("gradient", "psi"):
+            written_for = getattr(definer(cls, name), "covariance", Kernel.covariance)
+            if written_for not in (Kernel.covariance, cls.covariance):
+                setattr(cls, name, getattr(Kernel, name))
+
+    def __add__(self, other: "Kernel") -> "Kernel":
+        return Sum(self, other) if isinstance(other, Kernel) else NotImplemented
+
+    def __mul__(self, other: "Kernel | float") -> "Kernel":
+        if isinstance(other, Kernel):
+            return Product(self, other)
+        return Scaled(self, float(other)) if isinstance(other, Real) else NotImplemented
+
+    __rmul__ = __mul__
 
     @abstractmethod
     def covariance(self, s: Array, t: Array) -> Array:
@@ -41,7 +58,7 @@ class Kernel(Component, ABC):
         return self.covariance(np.zeros_like(chord), chord)
 
     def gradient(self, s: Array, t: Array) -> list[Array] | None:
-        """The derivative of k(s, t) in the log of each hyperparameter, or None to use differences."""
+        """The slope of k(s, t) in each hyperparameter's log, or in a signed one itself. None uses differences."""
         return None
 
     def psi(self, z: Array) -> Array:
@@ -51,28 +68,78 @@ class Kernel(Component, ABC):
         return np.swapaxes(cross, -1, -2) @ (weights[:, None] * cross)
 
 
+_is_kernel = attrs.validators.instance_of(Kernel)  # type: ignore[type-abstract]
+
+
+@attrs.frozen
+class _Pair(Kernel):
+    first: Kernel = attrs.field(validator=_is_kernel)
+    second: Kernel = attrs.field(validator=_is_kernel)
+
+    @abstractmethod
+    def combine(self, first: Array, second: Array) -> Array:
+        """The covariance, from those of the two parts."""
+
+    def objection(self, model: "Model") -> str | None:
+        return self.first.objection(model) or self.second.objection(model)
+
+    def covariance(self, s: Array, t: Array) -> Array:
+        return self.combine(self.first.covariance(s, t), self.second.covariance(s, t))
+
+    def on_circle(self, s: Array, t: Array) -> Array:
+        return self.combine(self.first.on_circle(s, t), self.second.on_circle(s, t))
+
+
+@storable("kernel-sum")
+@attrs.frozen
+class Sum(_Pair):
+    def combine(self, first: Array, second: Array) -> Array:
+        return first + second
+
+
+@storable("kernel-product")
+@attrs.frozen
+class Product(_Pair):
+    def combine(self, first: Array, second: Array) -> Array:
+        return first * second
+
+
+@storable("kernel-scaled")
+@attrs.frozen
+class Scaled(Kernel):
+    kernel: Kernel = attrs.field(validator=_is_kernel)
+    variance: float = hyperparameter(1.0, bounds=(1e-4, 10.0))
+
+    def objection(self, model: "Model") -> str | None:
+        return self.kernel.objection(model)
+
+    def covariance(self, s: Array, t: Array) -> Array:
+        return self.variance * self.kernel.covariance(s, t)
+
+    def on_circle(self, s: Array, t: Array) -> Array:
+        return self.variance * self.kernel.on_circle(s, t)
+
+
 def hyperparameter_names(kernel: Kernel) -> list[str]:
-    return [field.name for field in attrs.fields(type(kernel)) if "bounds" in field.metadata]
+    return [each.name for each in hyperparameters_of(kernel)]
+
+
+def hyperparameter_values(kernel: Kernel, hyper: Array) -> dict[str, Array]:
+    """By name, from the (K, H) coordinates."""
+    return {each.name: each.value(own) for each, own in zip(hyperparameters_of(kernel), hyper.T.copy(), strict=True)}
 
 
 def log_start(kernel: Kernel) -> Array:
-    """(H,) logs of the hyperparameters as configured."""
-    return np.log([getattr(kernel, name) for name in hyperparameter_names(kernel)])
+    """(H,) the coordinates of the hyperparameters as configured: their logs, unless they are signed."""
+    return np.array([each.start for each in hyperparameters_of(kernel)])
 
 
 def log_bounds(kernel: Kernel) -> tuple[Array, Array]:
-    """(H,) lowest and highest logs. They always include the configured value, and close on it if it is fixed."""
-    start = log_start(kernel)
-    if not kernel.learn:
-        return start, start
-    fields = attrs.fields_dict(type(kernel))
-    bounds = np.log([fields[name].metadata["bounds"] for name in hyperparameter_names(kernel)]).reshape(-1, 2)
-    return np.minimum(bounds[:, 0], start), np.maximum(bounds[:, 1], start)
+    """(H,) lowest and highest coordinates."""
+    found = hyperparameters_of(kernel)
+    return np.array([each.low for each in found]), np.array([each.high for each in found])
 
 
 def batched(kernel: Kernel, hyper: Array) -> Kernel:
-    """A copy whose hyperparameters are (K, 1, 1) arrays, from their (K, H) logs."""
-    batch = copy.copy(kernel)
-    for name, values in zip(hyperparameter_names(kernel), np.exp(hyper).T, strict=True):
-        object.__setattr__(batch, name, values[:, None, None])
-    return batch
+    """A copy whose hyperparameters are (K, 1, 1) arrays, from their (K, H) coordinates."""
+    return at_coordinates(kernel, hyper.T[:, :, None, None])

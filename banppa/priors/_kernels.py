@@ -1,4 +1,4 @@
-"""The built-in kernels. A length scale is a fraction of the window."""
+"""The built-in kernels. A length scale is a fraction of the window, after any warp."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -7,8 +7,10 @@ import numpy as np
 
 from banppa._base.component import above
 from banppa._base.errors import ConfigurationError
+from banppa._base.hyperparameters import hyperparameter
+from banppa._base.remedies import setting
 from banppa._base.types import Array
-from banppa.priors._kernel import Kernel, hyperparameter
+from banppa.priors._kernel import Kernel
 
 if TYPE_CHECKING:
     from banppa._api.model import Model
@@ -29,6 +31,7 @@ class SquaredExponential(Kernel):
     r""":math:`k = \exp(-r^2/2)`, where :math:`r = |s - t| / \ell`. The paper's kernel."""
 
     lengthscale: float = _lengthscale()
+    r""":math:`\ell` at the start of the fit, as a fraction of the window after any warp. Each shape learns its own."""
 
     def covariance(self, s: Array, t: Array) -> Array:
         return _decay((s - t) ** 2 * (0.5 / self.lengthscale**2))
@@ -49,6 +52,7 @@ class Matern12(Kernel):
     r""":math:`k = e^{-r}`: rough shapes."""
 
     lengthscale: float = _lengthscale()
+    r""":math:`\ell` at the start of the fit, as a fraction of the window after any warp. Each shape learns its own."""
 
     def covariance(self, s: Array, t: Array) -> Array:
         return _decay(np.abs(s - t) / self.lengthscale)
@@ -59,6 +63,7 @@ class Matern32(Kernel):
     r""":math:`k = (1 + \sqrt3 r)\,e^{-\sqrt3 r}`: shapes with one derivative."""
 
     lengthscale: float = _lengthscale()
+    r""":math:`\ell` at the start of the fit, as a fraction of the window after any warp. Each shape learns its own."""
 
     def covariance(self, s: Array, t: Array) -> Array:
         r = np.sqrt(3) * np.abs(s - t) / self.lengthscale
@@ -70,6 +75,7 @@ class Matern52(Kernel):
     r""":math:`k = (1 + \sqrt5 r + 5r^2/3)\,e^{-\sqrt5 r}`: shapes with two derivatives."""
 
     lengthscale: float = _lengthscale()
+    r""":math:`\ell` at the start of the fit, as a fraction of the window after any warp. Each shape learns its own."""
 
     def covariance(self, s: Array, t: Array) -> Array:
         r = np.sqrt(5) * np.abs(s - t) / self.lengthscale
@@ -81,12 +87,17 @@ class Periodic(Kernel):
     r"""Shapes that repeat exactly: the squared exponential of :math:`\sin(\pi c\,(s - t)) / (\pi c)`."""
 
     lengthscale: float = _lengthscale()
+    r""":math:`\ell` at the start of the fit, as a fraction of the window after any warp. Each shape learns its own."""
     cycles: float = attrs.field(default=1.0, validator=above(0))
     """:math:`c`, the number of repeats in the window."""
 
     def objection(self, model: "Model") -> str | None:
         if model.warp and self.cycles != 1:
-            return f"Warping time would make Periodic's {self.cycles:g} cycles unequal in length. Pass warp=False."
+            return (
+                f"Warping time would make Periodic's {self.cycles:g} cycles unequal in length. Pass "
+                + setting("warp", False)
+                + "."
+            )
         return None
 
     def covariance(self, s: Array, t: Array) -> Array:

@@ -43,7 +43,9 @@ class StickBreaking(Allocation):
     """
 
     alpha: float = attrs.field(default=1.1, validator=above(0))
+    """The concentration of the breaks. A larger one spreads a sequence over more components."""
     learn_alpha: bool = True
+    """Whether :attr:`alpha` is learnt, or keeps its first value."""
     shape: float | None = attrs.field(default=None, validator=above(1, optional=True))
     """:math:`a_0`. None estimates it once from the totals. Above 1, so an empty sequence has a rate."""
     rate: float | None = attrs.field(default=None, validator=above(0, optional=True))

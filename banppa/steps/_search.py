@@ -5,6 +5,7 @@ import math
 import attrs
 
 from banppa._base.component import Component, above
+from banppa._base.remedies import setting
 from banppa._base.storable import storable
 from banppa._engine import ascent, resolution
 from banppa._engine.splits import Split, find_splits
@@ -79,7 +80,7 @@ class SearchPolicy:
         if self._is_spent(engine) and not returned and count < engine.model.n_components:
             engine.monitor.warnings.append(
                 "The search ran out of effort with moves left to try, so the count is approximate. "
-                "Raise it with search=banppa.steps.Search(effort=4)."
+                "Raise it with " + setting("search.effort", 4, python="search=banppa.steps.Search(effort=4)") + "."
             )
         return self.tidy(engine, self._blend(engine, best).state)
 

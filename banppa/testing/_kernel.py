@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from itertools import product
+from unittest import mock
 
-import attrs
 import numpy as np
 
+from banppa._base.component import definer
 from banppa._base.errors import ConfigurationError
+from banppa._base.hyperparameters import at_coordinates, hyperparameters_of
 from banppa._base.types import Array
 from banppa._numerics.grids import gauss_legendre
 from banppa.constraints import Unconstrained
@@ -22,8 +24,9 @@ def check_kernel(kernel: Kernel | type[Kernel] | str) -> None:
     """Check a kernel as configured and at the corners of its hyperparameters' bounds.
 
     The covariance must broadcast, and be symmetric and positive definite on the line and on the circle. A kernel
-    that has no form on a circle should raise :class:`~banppa.ConfigurationError` from ``on_circle``. Closed forms
-    must match finite differences and quadrature, and a small fit must work, save and load.
+    that has no form on a circle should raise :class:`~banppa.ConfigurationError` from ``on_circle``. Each
+    hyperparameter must matter, closed forms must match finite differences and quadrature, and
+    a small fit must work, save and load.
     """
     own: Kernel = instance("kernel", kernel)
     start = log_start(own)
@@ -34,25 +37,23 @@ def check_kernel(kernel: Kernel | type[Kernel] | str) -> None:
         0.1 <= variance <= 10, own, f"k(t, t) is about {variance:.3g}. Scale it to 1: the engine sets the variance."
     )
     for hyper in corners:
-        point = _at(own, hyper)
+        point = at_coordinates(own, hyper)
         _check_definite(point, point.covariance, "on the line", "Correct covariance, or tighten the bounds.")
     if _has_circle(own):
         for hyper in corners:
-            point = _at(own, hyper)
+            point = at_coordinates(own, hyper)
             _check_definite(point, point.on_circle, "on the circle", "Write an on_circle method that is.")
         ends = own.on_circle(np.array([[0.0], [1.0]]), _T)
         require_close(ends[0], ends[1], 1e-6, own, "on_circle tells 0 from 1, which are the same moment.")
+        _check_inherited_circle(own)
         require_gradient(*small_problem(own, Unconstrained(), periodic=True), own)
     for shift in (0.0, -0.5, 0.7):
         hyper = np.clip(start + shift, *log_bounds(own))
         _check_gradient(own, hyper)
-        _check_psi(_at(own, hyper))
+        _check_psi(at_coordinates(own, hyper))
+    _check_influence(own, corners)
     require_gradient(*small_problem(own, Unconstrained()), own)
     small_fit("kernel", own)
-
-
-def _at(kernel: Kernel, hyper: Array) -> Kernel:
-    return attrs.evolve(kernel, **dict(zip(hyperparameter_names(kernel), np.exp(hyper).tolist(), strict=True)))
 
 
 def _has_circle(kernel: Kernel) -> bool:
@@ -66,7 +67,7 @@ def _has_circle(kernel: Kernel) -> bool:
 def _check_batches(kernel: Kernel, hypers: Array) -> None:
     fault = "covariance must work elementwise, with each hyperparameter an array of shape (K, 1, 1)."
     t = _T[:, ::3]
-    one_by_one = np.array([_at(kernel, hyper).covariance(_S, t) for hyper in hypers])
+    one_by_one = np.array([at_coordinates(kernel, hyper).covariance(_S, t) for hyper in hypers])
     require(one_by_one.shape[1:] == (_S.size, t.size), kernel, f"{fault} It does not broadcast s against t.")
     require(np.isfinite(one_by_one).all(), kernel, "covariance is not finite within the bounds. Tighten them.")
     try:
@@ -74,6 +75,29 @@ def _check_batches(kernel: Kernel, hypers: Array) -> None:
     except (TypeError, ValueError) as error:
         raise AssertionError(f"{type(kernel).__name__}: {fault} Use NumPy, not math or if. ({error})") from error
     require_close(together, one_by_one, 1e-9, kernel, fault)
+
+
+def _check_influence(kernel: Kernel, hypers: Array) -> None:
+    for each, way in zip(hyperparameters_of(kernel), np.eye(hypers.shape[1], dtype=bool), strict=True):
+        pairs = (
+            [
+                at_coordinates(kernel, np.where(way, end, hyper)).covariance(_S, _T)
+                for end in (hyper, each.low, each.high)
+            ]
+            for hyper in hypers
+        )
+        matters = each.low == each.high or any(np.ptp(matrices, axis=0).any() for matrices in pairs)
+        require(matters, kernel, f"the hyperparameter {each.name!r} has no effect on covariance. Use it, or remove it.")
+
+
+def _check_inherited_circle(kernel: Kernel) -> None:
+    """An ``on_circle`` that was written for another covariance is right only if it goes through this one."""
+    cls = type(kernel)
+    if getattr(definer(cls, "on_circle"), "covariance", cls.covariance) in (Kernel.covariance, cls.covariance):
+        return
+    with mock.patch.object(cls, "covariance", autospec=True, side_effect=cls.covariance) as covariance:
+        kernel.on_circle(_S, _T)
+    require(covariance.called, kernel, "its inherited on_circle ignores its own covariance. Write on_circle too.")
 
 
 def _check_definite(kernel: Kernel, function: Callable[[Array, Array], Array], where: str, remedy: str) -> None:
@@ -90,10 +114,10 @@ def _check_gradient(kernel: Kernel, hyper: Array) -> None:
         return
     require(len(closed_form) == len(names), kernel, f"gradient must give one array for each of {names}, in order.")
     differences = derivative(
-        lambda h: np.array([_at(kernel, hyper + h * way).covariance(_S, _T) for way in np.eye(len(names))])
+        lambda h: np.array([at_coordinates(kernel, hyper + h * way).covariance(_S, _T) for way in np.eye(len(names))])
     )
-    for name, found, expected in zip(names, closed_form, differences, strict=True):
-        fault = f"the gradient in the log of {name} differs from finite differences."
+    for each, found, expected in zip(hyperparameters_of(kernel), closed_form, differences, strict=True):
+        fault = f"the gradient in {'' if each.signed else 'the log of '}{each.name} differs from finite differences."
         require_close(np.broadcast_to(found, (1, *expected.shape))[0], expected, 1e-5, kernel, fault)
 
 

@@ -53,7 +53,7 @@ def _approach_mode(
 
 
 @compiled
-def pick(weights: Array, rates: Array, point: float) -> int:
+def _pick(weights: Array, rates: Array, point: float) -> int:
     """The label at this point of (0, 1), when each has a chance in proportion to its weight times its rate."""
     total = 0.0
     for k in range(len(weights)):
@@ -88,7 +88,7 @@ def _chains(
                         old = labels[event]
                         filled[old] = filled[old] - 1 if filled[old] - 1 > alpha[old] else alpha[old]
                         weights[old] = filled[old] * scale[old]
-                    new = labels[event] = pick(weights, here, uniform(stream, event))
+                    new = labels[event] = _pick(weights, here, uniform(stream, event))
                     filled[new] += 1
                     if sweep:
                         weights[new] = filled[new] * scale[new]
