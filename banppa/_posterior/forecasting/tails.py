@@ -1,8 +1,8 @@
 r"""The rule by which a rate goes on past the end of the window.
 
 With u the time since the window began and U its length, the rate is :math:`\ell (u / U)^{-b}`, with b at least 0:
-it fades as it was fading, or stays level, and never grows. Both numbers are fitted to the later half of the window,
-or to a shorter stretch where no such curve describes that half.
+it fades as it was fading, or stays level, and never grows. Both numbers are fitted to the last three quarters of the
+window, or to a shorter stretch where no such curve ends near the events.
 """
 
 import attrs
@@ -11,7 +11,7 @@ import numpy as np
 from banppa._base.types import Array
 from banppa._numerics.tolerances import TINY
 
-_STRETCHES = (1 / 2, 1 / 4, 1 / 8, 1 / 16)  # of the time watched, longest first
+_STRETCHES = (3 / 4, 1 / 2, 1 / 4, 1 / 8, 1 / 16)  # of the time watched, longest first
 _POWERS = np.r_[0, np.geomspace(0.01, 30, 200)]  # from level to as good as over
 _POWER_SPREAD = 5.0  # a weak prior, which keeps the rate level where the events cannot tell
 _END = 0.25  # the last part of a stretch, where the curve must agree with the events
