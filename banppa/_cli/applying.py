@@ -18,20 +18,27 @@ from banppa._posterior.posterior import posterior_of
 
 def transform(args: argparse.Namespace) -> int:
     _require_destination(args)
-    fit, events, keys = _load(args)
-    return _deliver(args, tables.weight_lines(fit, keys, events.ids, fit.transform(events)))
+    fit, events, inputs = _load(args)
+    return _deliver(args, tables.weight_lines(fit, inputs["sequence"], events.ids, fit.transform(events)))
 
 
 def forecast(args: argparse.Namespace) -> int:
     _require_destination(args)
-    fit, events, keys = _load(args)
+    fit, events, inputs = _load(args, args.extrapolate)
     asked = options.given(args, options.FORECAST)
     if before := asked.pop("before", None):
         whole, events = events, events.before(before)
         if n_later := whole.n_events - events.n_events:
             console.tell(f"set aside {count_of(n_later, 'event')} from {before} on.")
     ahead = fit.forecast(_with_fitted_ids(fit, events), **asked)
-    return _deliver(args, tables.sequence_lines(keys, events.ids, dict(ahead.to_frame().items())))
+    if not before and not inputs.keys() & {"exit", "observed"} and inputs.get("window", [None, None])[1] is None:
+        console.tell(
+            "every sequence is taken as watched to the end of the fitted window, or to the file's last event if that "
+            "is later. If watching stopped at another time, pass --before or --exit."
+        )
+    return _deliver(
+        args, tables.sequence_lines(inputs["sequence"], events.ids, dict(ahead.to_frame(median=True).items()))
+    )
 
 
 def score(args: argparse.Namespace) -> int:
@@ -70,8 +77,8 @@ def _model_path(args: argparse.Namespace) -> Path:
     return args.model / "model.npz" if args.model.is_dir() else args.model
 
 
-def _load(args: argparse.Namespace) -> tuple[banppa.Fit, banppa.Events, list[str]]:
-    """The fit, the file's events on its clock, and the columns that make up their ids."""
+def _load(args: argparse.Namespace, past_the_window: bool = False) -> tuple[banppa.Fit, banppa.Events, dict[str, Any]]:
+    """The fit, the file's events on its clock, and the options that they were read with."""
     fit, passed = banppa.load(_model_path(args)), options.given(args, options.INPUT)
     inputs = stored_options.recall(_model_path(args), fit, passed)
     options.require_columns(inputs)
@@ -80,13 +87,15 @@ def _load(args: argparse.Namespace) -> tuple[banppa.Fit, banppa.Events, list[str
             "This model counts time from each sequence's own origin. "
             "Pass --origin as the fit had it, or --origin '' if the file's times are ages already."
         )
-    return fit, _read(fit, args.file, inputs), inputs["sequence"]
+    return fit, _read(fit, args.file, inputs, past_the_window), inputs
 
 
-def _read(fit: banppa.Fit, path: Path, inputs: dict[str, Any]) -> banppa.Events:
+def _read(fit: banppa.Fit, path: Path, inputs: dict[str, Any], past_the_window: bool) -> banppa.Events:
     """Unless the user gives a window, it is the fitted one that ``--outside drop`` applies to."""
     if inputs.get("outside") != "drop" or "window" in inputs or posterior_of(fit).clock.period:
         return banppa.read_events(path, **options.keywords(inputs))
+    if past_the_window:
+        return banppa.read_events(path, **options.keywords(inputs), window=(fit.window[0], None))
     events = banppa.read_events(path, **options.keywords(inputs), window=fit.window)
     domain, end = posterior_of(fit).domain, posterior_of(fit).clock.to_numeric(events.window[1])
     widened = end > domain.end + 1e-7 * domain.length  # by the cell of a time that was rounded down to the very end

@@ -2,18 +2,18 @@
 
 import argparse
 import importlib
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import banppa
-from banppa._base.atomic import Access, draft_of
-from banppa._base.errors import BanppaError, ConfigurationError
-from banppa._cli import advice, console, fields, options, stored_options, tables
+from banppa._base.errors import BanppaError, ConfigurationError, is_interrupt
+from banppa._cli import advice, console, fields, folder, options
 from banppa._cli.console import Status
 from banppa._cli.destination import require_free
 from banppa._report import write_report
 
-RESULTS = ("model.npz", "weights.csv", "shapes.csv", "report.html")
 _NOT_ON_A_CLUSTER = ("separator", "decimal", "encoding", "sheet", "example")
 _OTHER_FORMATS = (".csv", ".tsv", ".txt", ".json", ".jsonl", ".xlsx", ".gz", ".bz2", ".xz", ".zip")
 
@@ -22,24 +22,53 @@ def run(args: argparse.Namespace, warned: list[str]) -> int:
     inputs = options.given(args, options.INPUT)
     _check_source(args, inputs)
     model = fields.model_from(options.given(args, options.MODEL), args.set)
-    sources = [args.file and Path(args.file), *options.files_read(inputs)]
-    require_free([args.out / name for name in RESULTS], args.force, [*sources, args.checkpoint])
+    sources = [Path(args.file), *options.files_read(inputs)] if args.file else []
+    results = folder.names(effects="covariates" in inputs or args.example == "delays", shifts=False)
+    require_free([args.out / name for name in results], args.force, [*sources, args.checkpoint])
     if args.checkpoint:
+        if args.checkpoint.resolve() in [(args.out / name).resolve() for name in results]:
+            raise ConfigurationError(f"A result would replace {args.checkpoint}. Choose another --checkpoint.")
         require_free([args.checkpoint], force=True, sources=sources)
     events = None if args.scheduler else _read(args, inputs)
     if events is not None and not args.quiet:
         console.tell(f"read {repr(events).removeprefix('<Events: ').removesuffix('>')}")
-    status = Status.DONE
+    interrupted, out = False, folder.Folder(args.out, sources)
     try:
         fit = _fit(args, model, inputs, events)
     except banppa.FitInterrupted as interruption:
-        fit, status = interruption.fit, Status.INTERRUPTED
+        fit, interrupted = interruption.fit, True
         console.tell("interrupted; writing the best fit so far.")
-    _write(args, fit, inputs, events, [*warned, *map(console.with_flags, fit.warnings)])
+    out.write_fit(fit, inputs)
+    report = partial(
+        write_report,
+        fit,
+        events=events,
+        source=f"the {args.example} example" if args.example else Path(args.file).name,
+        warnings=[*warned, *map(console.with_flags, fit.warnings)],
+        inputs=dict(advice.typed(name, value).partition(" ")[::2] for name, value in inputs.items()),
+    )
+    if args.stability and events is not None and not interrupted:
+        interrupted = not _report_with_refits(out, report, args.quiet)
+    if folder.REPORT not in out.written:
+        out.write(folder.REPORT, partial(report, stability=False))
     if not args.quiet:
         table = fit.summary().partition("\n\nWarning:")[0]  # the warnings have been told already
-        console.show(f"{table}\n\nWrote {', '.join(RESULTS)} in {args.out}")
-    return status
+        console.show(f"{table}\n\nWrote {', '.join(out.written)} in {args.out}")
+    return Status.INTERRUPTED if interrupted else Status.DONE
+
+
+def _report_with_refits(out: folder.Folder, report: Callable[[Path], None], quiet: bool) -> bool:
+    """False if Ctrl-C came first."""
+    if not quiet:
+        console.tell("checking which shapes repeat in each half of the sequences; --no-stability skips this.")
+    try:
+        out.write(folder.REPORT, report)
+    except (KeyboardInterrupt, SystemError) as error:
+        if not is_interrupt(error):
+            raise
+        console.tell("interrupted; writing the report without that check.")
+        return False
+    return True
 
 
 def _check_source(args: argparse.Namespace, inputs: dict[str, Any]) -> None:
@@ -92,28 +121,3 @@ def _fit(
         raise BanppaError(f"Cannot reach a Dask scheduler at {args.scheduler} ({error}). Check the address.") from None
     with client as connected:
         return backend.fit(args.file, connected, model=model, **running, **options.keywords(inputs))
-
-
-def _write(
-    args: argparse.Namespace, fit: banppa.Fit, inputs: dict[str, Any], events: banppa.Events | None, warned: list[str]
-) -> None:
-    """The model goes first, since all the rest can be made from it."""
-    model, weights, shapes, report = (args.out / name for name in RESULTS)
-    args.out.mkdir(parents=True, exist_ok=True)
-    with draft_of(model) as draft:
-        fit.save(draft)
-        stored_options.attach(draft, inputs)
-    access = {path: Access.of(path) for path in (weights, shapes, report)}
-    for stale in access:
-        stale.unlink(missing_ok=True)
-    keys = inputs.get("sequence", ["sequence"])
-    tables.save(weights, tables.weight_lines(fit, keys, fit.ids, fit.weights), access[weights])
-    tables.save(shapes, tables.shape_lines(fit), access[shapes])
-    source = f"the {args.example} example" if args.example else Path(args.file).name
-    with draft_of(report, access[report]) as draft:
-        write_report(fit, draft, events, source=source, warnings=warned, inputs=_as_typed(inputs))
-
-
-def _as_typed(inputs: dict[str, Any]) -> dict[str, str]:
-    """Each input flag, and what followed it."""
-    return dict(advice.typed(name, value).partition(" ")[::2] for name, value in inputs.items())

@@ -144,6 +144,12 @@ FORECAST = (
         "when watching stopped: a time, or an age if there is an origin; any later events are set aside",
     ),
     Option("until", "WHEN", "the time or age to forecast up to (default: the end of the fitted window)"),
+    Option(
+        "extrapolate",
+        None,
+        "allow --until, and the events, to pass the end of the fitted window",
+        {"action": "store_true"},
+    ),
     Option("level", "P", "the chance that an interval holds the number (default: 0.9)", {"type": _probability}),
     Option("seed", "N", "the same seed gives the same forecast (default: 0)", {"type": whole(0)}),
 )

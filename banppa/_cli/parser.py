@@ -51,7 +51,8 @@ def _fit(commands: Any) -> None:
         usage="%(prog)s FILE --sequence COL [COL ...] --time COL --out DIR [options]\n"
         "       %(prog)s --example NAME --out DIR [options]",
         description="Find the shapes in a file with a row for each event. Prints a summary, and writes\n"
-        "weights.csv, shapes.csv, model.npz and report.html. Ctrl-C keeps the best fit so far.",
+        "weights.csv, shapes.csv, model.npz and report.html, with effects.csv and shifts.csv if the fit has\n"
+        "them. Ctrl-C keeps the best fit so far.",
         epilog=_EXAMPLES,
     )
     add = parser.add_argument
@@ -64,6 +65,12 @@ def _fit(commands: Any) -> None:
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results, made if need be")
     add("--force", action="store_true", help="replace results that are already there")
     add("--quiet", action="store_true", help="print only warnings and errors")
+    add(
+        "--stability",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="whether the report refits two halves of the sequences, to say which shapes repeat; it does by default",
+    )
     _inputs(parser)
     _group(parser, "model", options.MODEL, "'banppa plugins' lists the choices for each NAME.")(
         "--set",

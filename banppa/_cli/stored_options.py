@@ -38,12 +38,13 @@ def attach(model: Path, inputs: dict[str, Any]) -> None:
 
 
 def recall(model: Path, fit: Fit, passed: dict[str, Any]) -> dict[str, Any]:
-    """The passed options over the attached ones, or, for a model saved from Python, over those that it implies."""
+    """The passed options over the attached ones, or, if there are none, over those that the fit implies."""
     with np.load(model, allow_pickle=False) as archive:
         try:
-            stored = lasting(_checked(json.loads(archive[_MEMBER].tobytes()))) if _MEMBER in archive else _implied(fit)
+            stored = lasting(_checked(json.loads(archive[_MEMBER].tobytes()))) if _MEMBER in archive else {}
         except (ValueError, TypeError, AttributeError, RecursionError, zipfile.BadZipFile):
             raise ModelFileError(f"The input options in {model} are damaged. Run the fit again.") from None
+    stored = stored or _implied(fit)
     if (files := stored.pop(_TABLES, None)) and "covariates" not in passed:
         again = typed("covariates", stored.get("covariates", []) + files)
         raise ConfigurationError(
@@ -64,6 +65,7 @@ def _checked(stored: dict[str, Any]) -> dict[str, Any]:
 
 
 def _implied(fit: Fit) -> dict[str, Any]:
-    clock = posterior_of(fit).clock
+    clock, known = posterior_of(fit).clock, posterior_of(fit).covariates
     implied = {"timezone": clock.timezone, "unit": clock.unit, "period": clock.cycle or clock.period}
+    implied |= {"covariates": list(known), "categories": list(known.levels)} if known else {}
     return {name: value for name, value in implied.items() if value}

@@ -57,6 +57,14 @@ def shape_lines(fit: Fit) -> Iterator[str]:
         yield f"{label},{numbers % tuple(row.tolist())}"
 
 
+def effect_lines(fit: Fit) -> Iterator[str]:
+    """A row for each term and shape."""
+    effects = fit.effects()
+    yield _header(effects.columns)
+    for term, shape, *numbers in effects.itertuples(index=False):
+        yield ",".join([cell(term), shape, *(_NUMBER % number for number in numbers)])
+
+
 def _written(times: Any, clock: Clock) -> list[str]:
     import pandas as pd
 

@@ -171,6 +171,18 @@ def test_ctrl_c_writes_the_best_fit_so_far(run, fit_trips, tmp_path, monkeypatch
     assert "interrupted" in no_report[0][1]["warnings"][0]
 
 
+def test_the_reports_refits_can_be_skipped_or_interrupted(run, fit_trips, tmp_path, monkeypatch):
+    def write_report(fit, path, stability=True, **notes):
+        if stability:
+            raise KeyboardInterrupt
+        path.write_text("")
+
+    monkeypatch.setattr(fitting, "write_report", write_report)
+    assert run(*fit_trips, "--out", tmp_path / "a", "--no-stability")[0] == 0
+    assert run(*fit_trips, "--out", tmp_path / "b")[0] == 130
+    assert sorted(os.listdir(tmp_path / "a")) == sorted(os.listdir(tmp_path / "b"))
+
+
 @pytest.mark.parametrize("error", [KeyboardInterrupt, SystemError])
 def test_ctrl_c_before_there_is_a_fit_writes_nothing(run, fit_trips, tmp_path, monkeypatch, error):
     def interrupt(*args, **options):

@@ -27,7 +27,7 @@ def forecast(run, folder):
 
 
 def assert_same(out, expected):
-    table, expected = pd.read_csv(io.StringIO(out), keep_default_na=False), expected.to_frame()
+    table, expected = pd.read_csv(io.StringIO(out), keep_default_na=False), expected.to_frame(median=True)
     assert table.pop("sequence").str.removeprefix("'").tolist() == expected.index.tolist()
     assert list(table) == list(expected)
     np.testing.assert_allclose(table, expected, rtol=1e-6, atol=1e-9)
@@ -39,6 +39,13 @@ def test_the_table_is_the_librarys(forecast, bumps):
     assert status == 0
     assert f"set aside {events.n_events - events.before(22).n_events} events" in note
     assert_same(out, fit.forecast(events.before(22), 80, 0.5, seed=3))
+
+
+def test_the_advice_to_extrapolate_works(forecast, bumps):
+    assert "pass --extrapolate to" in forecast("all.csv", "--until", 120)[2][0]
+    _, out, (note,) = forecast("all.csv", "--until", 120, "--extrapolate")
+    assert "taken as watched to the end of the fitted window" in note
+    assert_same(out, bumps[0].forecast(bumps[1], 120, extrapolate=True))
 
 
 @pytest.mark.parametrize(("words", "stopped"), [(["--before", 50], 50), (["--exit", "seen"], "seen")])

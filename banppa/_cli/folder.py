@@ -1,0 +1,69 @@
+"""The folder of results that ``banppa fit`` writes."""
+
+import codecs
+import re
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from banppa._api.fit import Fit
+from banppa._base.atomic import Access, draft_of
+from banppa._cli import stored_options, tables
+from banppa._posterior.effects import has_effects
+from banppa._posterior.posterior import posterior_of
+
+MODEL, REPORT = "model.npz", "report.html"
+# The tables that only some fits have, and the header that tells an earlier fit's from a file of the user's own.
+_OPTIONAL = {"effects.csv": rb"term,shape,estimate,low,high\n", "shifts.csv": rb".*,shift\n"}
+
+
+def names(*, effects: bool, shifts: bool) -> list[str]:
+    return [MODEL, "weights.csv", "shapes.csv", *["effects.csv"] * effects, *["shifts.csv"] * shifts, REPORT]
+
+
+@attrs.define
+class Folder:
+    """At no moment does it hold the results of two fits."""
+
+    path: Path
+    sources: list[Path]  # never removed
+    written: list[str] = attrs.Factory(list)
+    _access: dict[str, Access | None] = attrs.Factory(dict)  # of the files that were removed
+
+    def write_fit(self, fit: Fit, inputs: dict[str, Any]) -> None:
+        """The model goes first, since all the rest can be made from it."""
+        keys = inputs.get("sequence", ["sequence"])
+        lines: dict[str, Iterable[str]] = {
+            "weights.csv": tables.weight_lines(fit, keys, fit.ids, fit.weights),
+            "shapes.csv": tables.shape_lines(fit),
+        }
+        if has_effects(posterior_of(fit)):
+            lines["effects.csv"] = tables.effect_lines(fit)
+
+        def save(draft: Path) -> None:
+            fit.save(draft)
+            stored_options.attach(draft, inputs)
+
+        replacing = (self.path / MODEL).exists()
+        self.path.mkdir(parents=True, exist_ok=True)
+        self.write(MODEL, save)
+        for name in dict.fromkeys([*lines, REPORT, *filter(self._is_earlier_table, _OPTIONAL if replacing else ())]):
+            self._access[name] = Access.of(self.path / name)
+            (self.path / name).unlink(missing_ok=True)
+        for name, table in lines.items():
+            tables.save(self.path / name, table, self._access[name])
+            self.written.append(name)
+
+    def write(self, name: str, writer: Callable[[Path], None]) -> None:
+        with draft_of(self.path / name, self._access.get(name)) as draft:
+            writer(draft)
+        self.written.append(name)
+
+    def _is_earlier_table(self, name: str) -> bool:
+        path = self.path / name
+        if not path.is_file() or any(source.exists() and path.samefile(source) for source in self.sources):
+            return False
+        with path.open("rb") as file:
+            return bool(re.fullmatch(codecs.BOM_UTF8 + _OPTIONAL[name], file.readline()))

@@ -1,0 +1,66 @@
+"""What is known of each sequence goes in, comes out as text, and is remembered for later files."""
+
+import io
+import os
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import banppa
+from banppa._cli import fitting
+
+QUICK = ["--no-search", "--local", "mean-field", "--n-components", 1, "--n-inducing", 8, "--max-sweeps", 20, "--quiet"]
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    """Twelve users in two arms, of whom the last has no event. The arm 02 has three times the rate."""
+    rng, users = (
+        np.random.default_rng(0),
+        pd.DataFrame({"user": [f"u{n}" for n in range(12)], "=dose": np.arange(12) % 3}),
+    )
+    rows = [(f"u{n}", t, 1 + n % 2) for n in range(11) for t in rng.normal(50, 8, 30 + 60 * (n % 2))]
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(fitting, "write_report", lambda fit, path, **notes: path.write_text(""))
+    pd.DataFrame(rows, columns=["user", "t", "arm"]).to_csv("events.csv", index=False)
+    users.to_csv("users.csv", index=False)
+
+
+@pytest.fixture
+def fit(run):
+    return lambda *words: run("fit", "events.csv", "--sequence", "user", "--time", "t", "--out", "out", *QUICK, *words)
+
+
+def test_effects_are_written_and_covariates_remembered(fit, run):
+    assert fit("--covariates", "arm", "users.csv", "--categories", "arm")[0] == 0
+    effects, fitted = pd.read_csv("out/effects.csv"), banppa.load("out/model.npz")
+    assert effects.term.tolist() == ["arm[2]", "'=dose"]
+    np.testing.assert_allclose(effects.iloc[:, 2:], fitted.effects().iloc[:, 2:])
+    assert effects.estimate[0] == pytest.approx(np.log(3), abs=0.1)
+    status, _, (line,) = run("transform", "out", "events.csv")
+    assert status == 2
+    assert "Pass --covariates arm users.csv," in line
+    weights = pd.read_csv(io.StringIO(run("transform", "out", "events.csv", "--covariates", "arm", "users.csv")[1]))
+    np.testing.assert_allclose(weights.iloc[:, 1:], fitted.weights, rtol=0.02)
+
+
+def test_a_model_saved_from_python_knows_its_covariates(quick_fit, run):
+    events = banppa.read_events("events.csv", "user", "t", covariates=["arm"], categories=["arm"])
+    (fitted := quick_fit(events, 1)[0]).save("model.npz")
+    words = ["score", "model.npz", "events.csv", "--sequence", "user", "--time", "t", "--unseen"]
+    assert float(run(*words)[1]) == pytest.approx(fitted.score(events, unseen=True))
+
+
+def test_complete_adds_the_silent_and_can_be_dropped_later(fit, run):
+    assert fit("--covariates", "users.csv", "--complete")[0] == 0
+    assert pd.read_csv("out/weights.csv").user.tolist()[-1] == "u11"
+    words = ["transform", "out", "events.csv", "--covariates", "users.csv"]
+    assert [len(run(*words, *more)[1].splitlines()) for more in ([], ["--no-complete"])] == [13, 12]
+
+
+def test_an_earlier_fits_table_is_removed_but_not_a_file_of_the_users(fit, tmp_path):
+    assert fit("--covariates", "arm")[0] == 0
+    (tmp_path / "out" / "shifts.csv").write_text("nurse,shift\n")
+    assert fit("--force")[0] == 0
+    assert sorted(os.listdir("out")) == ["model.npz", "report.html", "shapes.csv", "shifts.csv", "weights.csv"]
