@@ -24,7 +24,7 @@ def transform(args: argparse.Namespace) -> int:
 
 def forecast(args: argparse.Namespace) -> int:
     _require_destination(args)
-    fit, events, inputs = _load(args, args.extrapolate)
+    fit, events, inputs = _load(args, bool(args.extrapolate))
     asked = options.given(args, options.FORECAST)
     if before := asked.pop("before", None):
         whole, events = events, events.before(before)

@@ -148,7 +148,7 @@ FORECAST = (
         "extrapolate",
         None,
         "allow --until, and the events, to pass the end of the fitted window",
-        {"action": "store_true"},
+        {"action": "store_const", "const": True},
     ),
     Option("level", "P", "the chance that an interval holds the number (default: 0.9)", {"type": _probability}),
     Option("seed", "N", "the same seed gives the same forecast (default: 0)", {"type": whole(0)}),

@@ -66,6 +66,6 @@ def _checked(stored: dict[str, Any]) -> dict[str, Any]:
 
 def _implied(fit: Fit) -> dict[str, Any]:
     clock, known = posterior_of(fit).clock, posterior_of(fit).covariates
-    implied = {"timezone": clock.timezone, "unit": clock.unit, "period": clock.cycle or clock.period}
+    implied: dict[str, Any] = {"timezone": clock.timezone, "unit": clock.unit, "period": clock.cycle or clock.period}
     implied |= {"covariates": list(known), "categories": list(known.levels)} if known else {}
     return {name: value for name, value in implied.items() if value}
