@@ -14,11 +14,11 @@ const sum = (values) => values.reduce((a, b) => a + b, 0);
 
 const data = JSON.parse(byId("sequence-data").textContent);
 const observed = new Map(data.observed.map(([row, level, rates, steps]) => [row, { level, rates, steps }]));
-const sequences = data.sequences.map(([row, id, events, usual, weights]) => {
+const sequences = data.sequences.map(([row, id, events, usual, weights, values]) => {
   const total = sum(weights) || 1;
   const shares = weights.map((weight) => weight / total);
   const main = shares.findIndex((share) => share > MAJORITY);
-  return { row, id, key: id.toLowerCase(), events, usual, weights, shares, main };
+  return { row, id, key: id.toLowerCase(), events, usual, weights, shares, main, values };
 });
 const state = { sorted: [], matches: [], shown: PAGE, chosen: null };
 
@@ -47,6 +47,8 @@ function comparison(order) {
     id: (a, b) => collator.compare(a.id, b.id),
     unusual: (a, b) => a.usual - b.usual,
   };
+  const [, covariate] = order.split("covariate ");
+  if (covariate) return (a, b) => b.values[covariate] - a.values[covariate];
   return named[order] ?? ((a, b) => b.shares[order] - a.shares[order]);
 }
 
@@ -59,7 +61,11 @@ function sort() {
 function filter() {
   const typed = byId("search").value;
   const [key, main, least] = [typed.trim().toLowerCase(), byId("main").value, Number(byId("least").value)];
-  const kept = state.sorted.filter((s) => s.key.includes(key) && s.events >= least && (!main || s.main === +main));
+  const group = byId("group").value; // the position of a covariate, a space, and one of its levels
+  const kept = state.sorted
+    .filter((s) => s.key.includes(key) && s.events >= least)
+    .filter((s) => !main || s.main === Number(main))
+    .filter((s) => !group || s.values.some((value, n) => `${n} ${value}` === group));
   const closeness = (s) => (s.id === typed) + (s.key.trim() === key);
   state.matches = key ? kept.sort((a, b) => closeness(b) - closeness(a)) : kept;
   state.shown = PAGE;
@@ -91,12 +97,13 @@ function choose(sequence) {
   byId("detail").hidden = !sequence;
   list();
   if (!sequence) return;
-  const { id, events, usual, shares, weights, row } = sequence;
+  const { id, events, usual, shares, weights, row, values } = sequence;
   const facts = [`${count(events)} event${events === 1 ? "" : "s"}.`];
   if (shares.length > 1) facts.push(`Its fitted curve matches the overall pattern by ${usual}%.`);
   if (!observed.has(row)) facts.push("Its events are not in this file.");
   byId("chosen").textContent = id;
   byId("facts").textContent = facts.join(" ");
+  byId("known").textContent = values.map((value, n) => `${data.covariates[n]}: ${value}`).join(" · ");
   byId("events-key").hidden = !observed.has(row);
   const largest = [...shares.keys()].filter((k) => shares[k] >= VISIBLE).sort((a, b) => shares[b] - shares[a]);
   const name = (k) => [Object.assign(element("i", [], { background: data.colours[k] }), { className: "swatch" }), data.names[k]];
@@ -149,7 +156,7 @@ function plot({ id, weights, shares }, { level = 0, rates = [], steps = [] } = {
 // ---- Wiring
 
 byId("order").addEventListener("change", sort);
-for (const name of ["search", "main", "least"]) byId(name).addEventListener("input", filter);
+for (const name of ["search", "main", "group", "least"]) byId(name).addEventListener("input", filter);
 byId("more").addEventListener("click", () => {
   state.shown *= 2;
   list();

@@ -2,13 +2,15 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from banppa._base.types import Array
 from banppa._base.wording import count_of
 from banppa._data.dataset import Dataset
 from banppa._posterior.posterior import posterior_of
 from banppa._report.figures import empty_chart
 from banppa._report.findings import MAJORITY, Finding, in_use
-from banppa._report.lookup_data import LONGEST_ID, Listing, busiest, listing
+from banppa._report.lookup_data import LONGEST_ID, Listing, busiest, known_of, listing
 from banppa._report.markup import Html, join, table, tag
 from banppa.plots._style import colour, id_text
 from banppa.plots._time import TimeAxis
@@ -17,6 +19,7 @@ from banppa.plots._weights import shares_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_CHOICES = 500  # levels of one category, past which a menu is no use
 _VISIBLE = 0.005  # the least share that gets a pixel in a bar
 
 
@@ -34,7 +37,7 @@ def lookup(time: TimeAxis, found: list[Finding], events: Dataset | None) -> Html
         "section",
         tag("h2", "Look up a sequence"),
         *(tag("p", text, class_="quiet left-out") for text in _left_out(listed, len(fit.ids))),
-        _controls(in_use(found)),
+        _controls(in_use(found), known_of(fit)),
         _detail(time),
         tag("p", shown, id="status", class_="quiet", role="status"),
         table(["Sequence", "Events", "Mixture", "Main shape"], cells, id="sequences"),
@@ -77,11 +80,20 @@ def _left_out(listed: Listing, n_sequences: int) -> list[str]:
     return said
 
 
-def _controls(used: list[Finding]) -> Html:
+def _controls(used: list[Finding], known: dict[str, Array]) -> Html:
     several = used if len(used) > 1 else []
     orders = {"most": "Most events", "fewest": "Fewest events", "id": "Id"}
     orders |= {"unusual": "Least like the rest"} if several else {}
     orders |= {str(f.component): f"Share of {f.name}" for f in several}
+    orders |= {
+        f"covariate {n}": f"Highest {id_text(name)}" for n, name in enumerate(known) if known[name].dtype.kind == "f"
+    }
+    groups = {
+        f"{n} {id_text(level, LONGEST_ID)}": f"{id_text(name)}: {id_text(level)}"
+        for n, (name, values) in enumerate(known.items())
+        if values.dtype.kind != "f" and len(levels := np.unique(values)) <= _MOST_CHOICES
+        for level in levels
+    }
     mains = {"": "Any"} | {str(f.component): f.name for f in several} | {"-1": "None"}
     return tag(
         "div",
@@ -90,6 +102,7 @@ def _controls(used: list[Finding]) -> Html:
         ),
         tag("label", "Sort by", _select("order", orders)),
         tag("label", "Main shape", _select("main", mains), **({} if several else {"hidden": ""})),
+        tag("label", "Group", _select("group", {"": "Any"} | groups), **({} if groups else {"hidden": ""})),
         tag("label", "Events, at least", tag("input", id="least", type="number", min=0, placeholder=0)),
         id="controls",
         hidden="",
@@ -111,6 +124,7 @@ def _detail(time: TimeAxis) -> Html:
         "div",
         tag("h3", tag("bdi", id="chosen")),
         tag("p", id="facts"),
+        tag("p", id="known", class_="quiet"),
         tag(
             "div",
             tag("figure", empty_chart(frame, 190), tag("figcaption", join(key, tag("span", events, id="events-key")))),

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import Any
 
 import attrs
@@ -10,6 +11,7 @@ import numpy as np
 from banppa._base.types import Array
 from banppa._data.dataset import Dataset
 from banppa._data.table import Table
+from banppa._numerics.tolerances import ROUNDING
 from banppa._posterior.posterior import Posterior, posterior_of
 from banppa._report.findings import Finding, usualness
 from banppa._report.markup import Html
@@ -23,6 +25,7 @@ N_BUSIEST = 50  # sequences that are listed whatever else is left out, and that 
 _MOST_MARKS = 200  # events; more ticks than this merge into a band
 _PLACES = 2000  # positions across a plot, finer than its pixels
 _BARS = (12, 24, 48, 96)  # a sequence gets the most that leave it an event for each
+_MOST_COVARIATES = 8  # as many as fit in a line or two about a sequence
 _BATCH = 1000  # sequences encoded at once; little work is then wasted beyond the limit
 
 
@@ -49,6 +52,7 @@ def listing(time: TimeAxis, found: list[Finding], events: Dataset | None) -> Lis
         "places": time.place(time.grid).round(5).tolist(),
         "shapes": [_rounded(shape) for shape in shapes],
         "edges": [time.place(bounds).round(5).tolist() for bounds in edges],
+        "covariates": [id_text(name) for name in known_of(fit)],
         "marks": _PLACES,
         "logarithmic": bool(time.knee),
     }
@@ -58,6 +62,11 @@ def listing(time: TimeAxis, found: list[Finding], events: Dataset | None) -> Lis
 
 def busiest(fit: Posterior) -> Array:
     return np.argsort(-fit.totals, kind="stable")[:N_BUSIEST]
+
+
+def known_of(fit: Posterior) -> dict[str, Array]:
+    """The covariates that the look-up shows."""
+    return dict(islice((fit.covariates or {}).items(), _MOST_COVARIATES))
 
 
 def _by_priority(fit: Posterior, found: list[Finding]) -> Array:
@@ -89,16 +98,12 @@ def _rounded(values: Array) -> list[float | None]:
 
 
 def _sequences(fit: Posterior, order: Array) -> Iterator[list[Any]]:
-    """[row, id, events, percent shared with the overall pattern, weights]"""
-    usual = np.floor(100 * usualness(fit) + 1e-6)
+    """[row, id, events, percent shared with the overall pattern, weights, covariates]"""
+    usual, known = np.floor(100 * usualness(fit) + ROUNDING), known_of(fit).values()
     for row in order.tolist():
-        yield [
-            row,
-            id_text(fit.ids[row], LONGEST_ID),
-            int(fit.totals[row]),
-            int(usual[row]),
-            _rounded(fit.weights[row]),
-        ]
+        name, weights = id_text(fit.ids[row], LONGEST_ID), _rounded(fit.weights[row])
+        values = [float(f"{x[row]:.10g}") if x.dtype.kind == "f" else id_text(x[row], LONGEST_ID) for x in known]
+        yield [row, name, int(fit.totals[row]), int(usual[row]), weights, values]
 
 
 def _observed(time: TimeAxis, records: Table, pairs: list[tuple[int, int]], edges: list[Array]) -> Iterator[list[Any]]:

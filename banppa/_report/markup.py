@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from html import escape
 
+from banppa.plots._style import colour
+
 
 class Html(str):
     """Text that is already markup."""
@@ -24,3 +26,8 @@ def table(header: Iterable[object], rows: Iterable[Iterable[object]], **attribut
     names = [tag("th", name) for name in header]
     body = (tag("tr", *(tag("td", cell) for cell in row)) for row in rows)
     return tag("table", tag("thead", tag("tr", *names)) if names else "", tag("tbody", *body), **attributes)
+
+
+def swatch(component: int) -> Html:
+    """A small square of a shape's colour."""
+    return tag("i", class_="swatch", style=f"background:{colour(component)}")

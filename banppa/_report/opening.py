@@ -23,7 +23,7 @@ def opening(time: TimeAxis, found: list[Finding], trust: Trust, warnings: Iterab
         *(Verdict(False, "Warning:", message) for message in dict.fromkeys(warnings)),
     ]
     marked = (tag("li", tag("strong", v.lead, " "), v.text, class_=_MARKS[v.good]) for v in verdicts)
-    said = [*observations(time, found), *_largest(time, in_use(found))]
+    said = observations(time, found, _largest(time, in_use(found)))
     return tag(
         "div",
         _panel("What was found", "found", (tag("li", text) for text in said)),
@@ -42,17 +42,20 @@ def _panel(title: str, name: str, items: Iterable[Html]) -> Html:
     return tag("section", tag("h2", title), tag("ul", *items), id=name)
 
 
-def _largest(time: TimeAxis, used: list[Finding]) -> list[str | Html]:
+def _largest(time: TimeAxis, used: list[Finding]) -> list[str]:
     first, *others = sorted(used, key=lambda finding: -finding.share)
     if not others:
         alone = " In this fit, sequences differ in how many events they have, but not in their shape."
         return [f"One shape: {uncapitalised(first.description.title)}." + alone * (len(time.fit.ids) > 1)]
-    named = [
-        join(place, tag("a", f.name, href=f"#shape-{f.component}"), f", with {percent(f.share)} of the events: ", words)
-        for place, f in [("The largest shape is ", first), ("Next is ", others[0])]
-        for words in [f"{uncapitalised(f.description.title)}."]
-    ]
+    named = join(_named("The largest shape is ", first), " ", _named("Next is ", others[0]))
     led = sum(finding.n_main for finding in used) / np.count_nonzero(posterior_of(time.fit).totals)
     rest = "" if led == 1 else " The rest are mixtures, with no main shape."
     mixing = f"{percent(led)} of the sequences take over half of their events from one shape.{rest}"
-    return [*named, mixing if led else "No sequence takes over half of its events from one shape."]
+    return [named, mixing if led else "No sequence takes over half of its events from one shape."]
+
+
+def _named(lead: str, finding: Finding) -> Html:
+    link = tag("a", finding.name, href=f"#shape-{finding.component}")
+    return join(
+        lead, link, f", with {percent(finding.share)} of the events: {uncapitalised(finding.description.title)}."
+    )

@@ -14,6 +14,7 @@ from banppa._base.atomic import draft_of
 from banppa._base.errors import ConfigurationError
 from banppa._data.dataset import dataset_of
 from banppa._report import shapes
+from banppa._report.covariates import effects_section
 from banppa._report.figures import house_style
 from banppa._report.findings import extent, findings, headline
 from banppa._report.lookup import lookup
@@ -22,6 +23,7 @@ from banppa._report.opening import opening
 from banppa._report.quality import quality
 from banppa._report.source import what_was_read
 from banppa._report.trust import trust_in
+from banppa._report.wording import LEVEL
 from banppa.plots._shapes import shape_curves
 from banppa.plots._time import TimeAxis
 
@@ -57,7 +59,7 @@ def write_report(
     data, time = None if events is None else dataset_of(events), TimeAxis(fit)
     with draft_of(path) as draft, house_style():
         draft.touch()  # a path that cannot be written fails now, and not after the refits
-        found, curves, trust = findings(time), shape_curves(time, shapes.LEVEL), trust_in(fit, events, stability)
+        found, curves, trust = findings(time), shape_curves(time, LEVEL), trust_in(fit, events, stability)
         title = headline(fit, found)
         body = tag(
             "main",
@@ -73,6 +75,7 @@ def write_report(
             opening(time, found, trust, fit.warnings if warnings is None else warnings, what_was_read(time, events)),
             shapes.overview(time, found, curves, trust),
             shapes.cards(time, found, curves, trust),
+            effects_section(fit, found),
             shapes.mixing(fit, found),
             lookup(time, found, data),
             quality(time, events, trust),

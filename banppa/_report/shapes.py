@@ -8,12 +8,11 @@ from banppa._posterior.posterior import posterior_of
 from banppa._report.figures import chart
 from banppa._report.findings import Finding, extent, in_use
 from banppa._report.lookup import sequence_link
-from banppa._report.markup import Html, join, table, tag
+from banppa._report.markup import Html, join, swatch, table, tag
 from banppa._report.notebook import sparkline
 from banppa._report.opening import badge
-from banppa._report.statements import some_of
 from banppa._report.trust import Trust, Verdict
-from banppa._report.wording import percent
+from banppa._report.wording import LEVEL, percent, some_of
 from banppa.plots._shapes import draw_overlaid
 from banppa.plots._style import colour
 from banppa.plots._time import TimeAxis
@@ -21,8 +20,6 @@ from banppa.plots._weights import draw_mixtures
 
 if TYPE_CHECKING:
     from banppa._api.fit import Fit
-
-LEVEL = 0.9  # of every band and interval in the report
 
 
 def overview(time: TimeAxis, found: list[Finding], curves: Array, trust: Trust) -> Html:
@@ -97,7 +94,7 @@ def mixing(fit: "Fit", found: list[Finding]) -> Html:
     used = in_use(found)
     if len(used) < 2:
         return Html()
-    key = (tag("span", tag("i", class_="swatch", style=f"background:{colour(f.component)}"), f.name) for f in used)
+    key = (tag("span", swatch(f.component), f.name) for f in used)
     caption = "Each sequence is a thin column, divided among its shapes. Level bands are sequences that are alike."
     return join(
         tag("h2", "How the sequences mix the shapes"),

@@ -1,18 +1,23 @@
 """What a fit shows, in the sentences that the text summary, the notebook's view and the report share."""
 
+from collections.abc import Sequence
+
 from banppa._base.wording import count_of
+from banppa._report.covariates import effect_sentences
 from banppa._report.findings import ALIKE, MAJORITY, Finding, in_use, likeness
-from banppa._report.wording import STEADY, listed, percent, uncapitalised
+from banppa._report.wording import STEADY, percent, some_of, uncapitalised
 from banppa.plots._style import id_text
 from banppa.plots._time import TimeAxis
 
 _FEW_EVENTS = 20  # with fewer, a share is known to no better than 0.2, and the prior makes sequences look alike
-_MOST_NAMED = 4  # items that one sentence can list and still be read
 
 
-def observations(time: TimeAxis, found: list[Finding]) -> list[str]:
-    """What holds across the sequences."""
-    return [text for text in [_alike(time, found)] if text]
+def observations(time: TimeAxis, found: list[Finding], shapes: Sequence[str] = ()) -> list[str]:
+    """What holds across the sequences.
+
+    :param shapes: Sentences on the shapes. They follow any that says how little the sequences differ.
+    """
+    return [text for text in [_alike(time, found), *shapes, *effect_sentences(time.fit, found)] if text]
 
 
 def cautions(time: TimeAxis, found: list[Finding]) -> list[str]:
@@ -31,13 +36,6 @@ def cautions(time: TimeAxis, found: list[Finding]) -> list[str]:
     if owned:
         said.append(f"One sequence supplies over half of the events of {some_of(owned)}, so others may not share it.")
     return said
-
-
-def some_of(items: list[str]) -> str:
-    """A list in a sentence, cut short if it is long."""
-    if len(items) <= _MOST_NAMED + 1:
-        return listed(items)
-    return listed([*items[:_MOST_NAMED], f"{len(items) - _MOST_NAMED:,} more"])
 
 
 def _alike(time: TimeAxis, found: list[Finding]) -> str:

@@ -15,19 +15,16 @@ from banppa.plots._time import TimeAxis
 if TYPE_CHECKING:
     from banppa._api.fit import Fit
 
-_POINTS = 2049  # among which a peak is sought: finer than its time is written
 _WIDTH = 80  # of a terminal
 
 
 def summary_text(face: "Fit") -> str:
     fit, time = posterior_of(face), TimeAxis(face)
-    curves, found = fit.curves, findings(time)
-    grid = curves.warp.times(np.linspace(0, 1, _POINTS))
+    found = findings(time)
     rows = [("", "share of events", "over half of", "peak")]
-    for f, peak in zip(found, grid[curves.shapes(grid).argmax(1)], strict=True):
-        rows.append((f.name, f"{f.share:.1%}", count_of(f.n_main, "sequence"), time.words(peak)))
+    rows += [(f.name, f"{f.share:.1%}", count_of(f.n_main, "sequence"), time.words(f.description.peak)) for f in found]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    domain = curves.warp.domain
+    domain = fit.domain
     lines = [
         f"{count_of(fit.n_components, 'shape')} in {count_of(len(fit.ids), 'sequence')} "
         f"with {count_of(int(fit.totals.sum()), 'event')}{'' if fit.converged else ' (not converged)'}",

@@ -9,8 +9,7 @@ from banppa._base.errors import BanppaError
 from banppa._base.wording import count_of
 from banppa._posterior.posterior import posterior_of
 from banppa._report.findings import Finding, in_use
-from banppa._report.statements import some_of
-from banppa._report.wording import percent
+from banppa._report.wording import percent, some_of
 from banppa.results import GoodnessOfFit, Stability
 
 if TYPE_CHECKING:
@@ -41,9 +40,10 @@ class Trust:
         """Only a shape that both refits find counts, since each shares its sequences with the fit itself."""
         if isinstance(self.halves, str):
             return Verdict(None, "Not tested")
-        share, areas = self.halves.repeated[component], self.halves.similarity[:, component].tolist()
-        first, second = (f"a match of {_area(area)}" if area else "no match" for area in areas)
-        matches = f"One refit has {first} for it, and the other {second}."
+        share, (low, high) = self.halves.repeated[component], np.sort(self.halves.similarity[:, component])
+        other = f"one of {_area(low)}" if low else "none"
+        matches = f"One refit has a match of {_area(high)} for it, and the other {other}."
+        matches = matches if high else "Neither refit has a match for it."
         return Verdict(bool(share == 1), ("Does not repeat", "In one half only", "Repeats")[round(2 * share)], matches)
 
     def verdicts(self, fit: "Fit", found: list[Finding]) -> list[Verdict]:

@@ -130,7 +130,7 @@ class TimeAxis:
         domain, clock = self.domain, self.clock
         step = min(domain.length / 200, max(time - domain.start, self.knee) / 8 if self.knee else np.inf)
         if not clock.unit:
-            return number(float(self.x(time)), step)
+            return number(float(self.x(time)), max(step, domain.tick / 10))
         seconds, step = time * SECONDS[clock.unit], step * SECONDS[clock.unit]
         if self.cycle == "year":
             date = _LEAP_YEAR + datetime.timedelta(days=min(seconds // 86400, 365))
@@ -158,6 +158,7 @@ class TimeAxis:
         elif self.dated:
             self._date_ticks(ax)
         else:
+            ax.locator_params(axis="x", steps=[1, 2, 5, 10])
             ax.ticklabel_format(axis="x", useOffset=bool(max(abs(start), abs(end)) > 1e4 * (end - start)))
         ax.set_xlim(start, end)
         ax.set_xlabel(label)

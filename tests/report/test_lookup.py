@@ -62,7 +62,8 @@ def written(quick_fit, tmp_path_factory):
     """Sequences of 40 to 110 events, early and late by turns. The first was not watched from 50 to 75."""
     rng = np.random.default_rng(0)
     times = {id: rng.normal(25 + 50 * (n % 2), 5, 40 + 10 * n) for n, id in enumerate(IDS)}
-    fit, events = quick_fit(times, window=(0, 100), observed={"007": [(0, 50), (75, 100)]})
+    known = {"kind": ["plain"] * 5 + [HOSTILE[0]] * 3, "age": [3.5, 9, 1, 2, 4, 5, 7, 6]}
+    fit, events = quick_fit(times, window=(0, 100), observed={"007": [(0, 50), (75, 100)]}, covariates=known)
     path = tmp_path_factory.mktemp("report") / "report.html"
     write_report(fit, path, events, stability=False)
     return fit, events, path.as_uri()
@@ -120,6 +121,11 @@ def test_in_a_browser_a_sequence_is_found_drawn_sorted_and_filtered(visit, writt
 
     page.fill("#search", "")
     assert listed(page)[:3] == HOSTILE[::-1]
+    page.select_option("#order", label="Highest age")
+    assert page.text_content("#known") == "kind: plain · age: 9"
+    page.select_option("#group", label=f"kind: {HOSTILE[0]}")
+    assert listed(page) == [HOSTILE[1], HOSTILE[2], HOSTILE[0]]
+    page.select_option("#group", "")
     page.select_option("#order", "fewest")
     page.select_option("#main", str(1 - early))
     page.fill("#least", "60")

@@ -104,6 +104,17 @@ def crowd():
     return _fit([rng.normal(3 * (n % 32) + 10, 1, 20) for n in range(64)], 32, window=(0, 115))
 
 
+@pytest.fixture(scope="session")
+def dosed():
+    """A group triples the early bump, and a dose raises the late one. Of 40 shops, one is four times as busy."""
+    rng, rows = np.random.default_rng(0), np.arange(160)
+    group, shop, dose = rows % 2, rows // 4, rng.normal(0, 1000, 160)
+    means = np.column_stack([5 * 3**group, 10 * np.exp(dose / 2000)]) * np.where(shop == 7, 4, 1)[:, None]
+    times = [np.r_[rng.normal(25, 5, early), rng.normal(75, 5, late)] for early, late in rng.poisson(means)]
+    covariates = {"group": np.array(["0$", "<b>$"])[group], "shop": [f"s{n:02}" for n in shop], "dose": dose}
+    return _fit(times, window=(0, 100), covariates=covariates)
+
+
 @pytest.fixture
 def ax():
     return Figure().add_subplot()
