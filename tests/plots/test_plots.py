@@ -32,7 +32,7 @@ def labelled(ax, label):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("size", ["flat", "crowd"])
-@pytest.mark.parametrize("name", sorted(set(plots.__all__) - {"effects"}))
+@pytest.mark.parametrize("name", DRAW)
 def test_every_plot_draws_on_the_given_axes_with_1_and_32_components(name, size, ax, request):
     assert DRAW[name](*request.getfixturevalue(size), ax=ax) is ax
     ax.figure.draw_without_rendering()
