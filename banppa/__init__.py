@@ -1,6 +1,6 @@
 """Find the shapes in time that many event sequences share, how much of each they have, and how many there are."""
 
-from banppa import constraints, datasets, likelihoods, optimizers, plots, priors, results, steps
+from banppa import bursts, constraints, datasets, likelihoods, optimizers, plots, priors, results, steps
 from banppa._api.events import Events
 from banppa._api.files import read_events
 from banppa._api.fit import Fit, FitInterrupted, load
@@ -34,6 +34,7 @@ __all__ = [
     "ModelFileError",
     "Sweep",
     "build",
+    "bursts",
     "constraints",
     "datasets",
     "fit",

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import pluggy
 
 if TYPE_CHECKING:
+    from banppa.bursts import Bursts
     from banppa.constraints import Constraint
     from banppa.likelihoods import Likelihood
     from banppa.optimizers import Optimizer
@@ -45,4 +46,10 @@ def banppa_optimizers() -> "dict[str, type[Optimizer]]":
 @_hookspec
 def banppa_likelihoods() -> "dict[str, type[Likelihood]]":
     """Likelihood classes, by the names that ``likelihood=`` accepts."""
+    raise NotImplementedError
+
+
+@_hookspec
+def banppa_bursts() -> "dict[str, type[Bursts]]":
+    """Models of bursts, by the names that ``bursts=`` accepts."""
     raise NotImplementedError

@@ -1,6 +1,7 @@
 """The result of fitting a model."""
 
 from collections.abc import Hashable, Iterable
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -12,9 +13,11 @@ from banppa._base.types import Array, FilePath
 from banppa._data.dataset import Dataset, dataset_of
 from banppa._engine.monitor import Sweep
 from banppa._posterior import bands, effects, forecast, inference, rescaling, simulation, stability, tables
+from banppa._posterior.burstiness import burstiness
 from banppa._posterior.forecasting import backtest
 from banppa._posterior.posterior import Posterior, posterior_of
 from banppa._storage import models
+from banppa.bursts import Burstiness
 from banppa.priors import Allocation
 from banppa.priors._kernel import hyperparameter_names
 from banppa.results import Backtest, Forecast, GoodnessOfFit, Stability
@@ -88,8 +91,18 @@ class Fit:
 
     @property
     def weights(self) -> Array:
-        """(D, K) the expected events of each sequence from each component, over the whole window."""
+        """(D, K) the expected events of each sequence from each component, over the whole window, bursts included."""
         return self._posterior.weights
+
+    @property
+    def shifts(self) -> Array:
+        """(D,) how late each sequence runs, in the times' unit. They centre on 0; without ``shift``, all are."""
+        return self._posterior.shifts
+
+    @cached_property
+    def burstiness(self) -> Burstiness | None:
+        """How bursty the events are. None if bursts were not modelled, or the events are Poisson."""
+        return burstiness(self._posterior)
 
     @property
     def volumes(self) -> Array:
@@ -132,8 +145,8 @@ class Fit:
         return self._posterior.curves.shapes(self._posterior.numeric(times))
 
     def intensity(self, times: Any) -> Array:
-        """(D, n) the expected events per unit of time: ``weights @ shapes(times)``."""
-        return self.weights @ self.shapes(times)
+        """(D, n) the expected events per unit of time: ``weights @ shapes(times)``, moved by any shifts."""
+        return self._posterior.intensity(self.weights, self.shifts, self._posterior.numeric(times))
 
     def shape_bands(self, times: Any, level: float = 0.9) -> tuple[Array, Array]:
         """``(low, high)``, each (K, n): pointwise credible bands for the shapes, given their number."""
@@ -189,10 +202,13 @@ class Fit:
         if unseen is None:
             numbered = len(events) != len(self.ids) and events.ids == tuple(range(len(events)))
             unseen = numbered or any(name not in self._posterior.row_of for name in events.ids)
-        weights = (
-            inference.transform(self._posterior, records) if unseen else self.weights[self._posterior.rows(events.ids)]
-        )
-        return inference.log_likelihood(self._posterior, records, weights)
+        if unseen:
+            shifts = self._posterior.shifts_for(records)
+            weights = inference.transform(self._posterior, records, shifts)
+        else:
+            rows = self._posterior.rows(events.ids)
+            weights, shifts = self.weights[rows], self.shifts[rows]
+        return inference.log_likelihood(self._posterior, records, weights, shifts)
 
     def expected_log_likelihood(self, events: Events, *, n_draws: int = 500, seed: int = 0) -> float:
         r"""The paper's train or test likelihood, for events of the fitted sequences.

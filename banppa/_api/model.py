@@ -11,12 +11,14 @@ from banppa._api.fit import Fit
 from banppa._api.run import Run
 from banppa._base.component import Component, above
 from banppa._base.errors import ConfigurationError
+from banppa._base.remedies import named
 from banppa._base.storable import storable
 from banppa._data.dataset import dataset_of
 from banppa._engine.limits import require_memory
 from banppa._engine.monitor import Sweep
 from banppa._engine.shards import LocalShards
 from banppa._plugins import registry
+from banppa.bursts import Bursts
 from banppa.constraints import Constraint
 from banppa.likelihoods import Likelihood
 from banppa.optimizers import Optimizer
@@ -56,6 +58,12 @@ def _local(value: Any) -> MeanField | Gibbs:
     raise ConfigurationError(f"local is {value!r}. Choose one of: {', '.join(LOCAL_STEPS)}.")
 
 
+def _bursts(value: Any) -> Bursts | None:
+    if isinstance(value, bool):
+        value = "echoes" if value else None
+    return slot_converter("bursts", optional=True)(value)
+
+
 def _search(value: Any) -> Search | None:
     if value is None or isinstance(value, bool):
         return Search() if value else None
@@ -82,6 +90,10 @@ class Model:
     """What improves the latent functions in each sweep."""
     likelihood: Likelihood | None = attrs.field(default=None, converter=slot_converter("likelihood", optional=True))  # type: ignore[misc]
     """None takes ``"counts"`` for counts per interval, and ``"events"`` otherwise."""
+    bursts: Bursts | None = attrs.field(default=None, converter=_bursts)
+    """Whether and how to allow for each sequence's own noise. True takes ``"echoes"``; False is the Poisson model."""
+    shift: bool | str = False
+    """True lets each sequence run early or late. A covariate's name gives one shift to each of its values."""
     local: MeanField | Gibbs = attrs.field(default=MeanField(), converter=_local)
     """How events are shared among components: ``"mean-field"`` or ``"gibbs"``."""
     search: Search | None = attrs.field(default=None, converter=_search)
@@ -110,6 +122,10 @@ class Model:
                 raise ConfigurationError(
                     f"n_nodes is {self.n_nodes!r}. Give None, 'exact', or a whole number of at least {least}."
                 )
+        if not isinstance(self.shift, bool | str):
+            raise ConfigurationError(
+                named("shift") + f" is {self.shift!r}. Give True, False or the name of a covariate."
+            )
         if not isinstance(self.warp, bool):
             raise ConfigurationError(f"warp is {self.warp!r}. Give True or False.")
         if self.start not in ("spectral", "random"):

@@ -22,6 +22,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "constraint": "projection",
         "local": "gibbs",
         "search": True,
+        "bursts": True,
         "warp": True,
         "prior_mean": 0.0,
         "n_components": 32,

@@ -9,12 +9,11 @@ from banppa._api.fit import Fit, FitInterrupted
 from banppa._base.component import require_whole
 from banppa._base.errors import ConvergenceWarning, is_interrupt, warn
 from banppa._base.threads import threads
-from banppa._engine import plan
 from banppa._engine.monitor import Monitor, Sweep, progress_bar
+from banppa._engine.plan import Outcome
 from banppa._engine.shards import Shards
-from banppa._engine.sweeps import Engine
+from banppa._own.course import Course
 from banppa._plugins.parts import engine_for
-from banppa._posterior.forecasting.precedents import precedents_of
 from banppa._posterior.outcome import posterior_from
 from banppa._storage.checkpoints import Checkpoint
 from banppa._times.clock import Clock
@@ -40,27 +39,22 @@ class Run:
 
     def fit(self, shards: Shards, ids: tuple[Hashable, ...], clock: Clock) -> Fit:
         with threads(self.n_threads), progress_bar(self.progress) as bar:
-            engine = engine_for(self.model, shards, int(self.seed), Monitor(self.callback, bar))
-
-            def fit_of(outcome: plan.Outcome) -> Fit:
-                precedents = precedents_of(shards, clock, outcome.totals)
-                return Fit(attrs.evolve(posterior_from(engine, outcome, ids, clock), precedents=precedents))
-
+            course = Course(engine_for(self.model, shards, int(self.seed), Monitor(self.callback, bar)), shards)
             try:
-                fit = fit_of(self._converge(engine, shards))
+                fit = Fit(posterior_from(course, self._converge(course), ids, clock))
             except (KeyboardInterrupt, SystemError) as error:
-                if engine.monitor.kept is None or not is_interrupt(error):
+                if course.engine.monitor.kept is None or not is_interrupt(error):
                     raise
-                raise FitInterrupted(fit_of(plan.salvage(engine, shards))) from None
+                raise FitInterrupted(Fit(posterior_from(course, course.salvage(), ids, clock))) from None
         for message in fit.warnings:
             warn(message, ConvergenceWarning)
         return fit
 
-    def _converge(self, engine: Engine, shards: Shards) -> plan.Outcome:
+    def _converge(self, course: Course) -> Outcome:
         if self.checkpoint is None:
-            return plan.finish(engine, shards, plan.begin(engine, shards), lambda now: None)
-        checkpoint = Checkpoint(self.checkpoint, engine, shards)
+            return course.finish(course.begin(), lambda now: None)
+        checkpoint = Checkpoint(self.checkpoint, course)
         now = checkpoint.resume()
         if now is None:
-            checkpoint.offer(now := plan.begin(engine, shards))
-        return plan.finish(engine, shards, now, checkpoint.offer)
+            checkpoint.offer(now := course.begin())
+        return course.finish(now, checkpoint.offer)

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from banppa._base.errors import DataError
+from banppa._base.remedies import named
 from banppa._base.types import Array
 from banppa._data.table import Domain, Table, row_sums
 from banppa._engine import ascent, resolution
@@ -24,7 +25,6 @@ _IN_USE = 0.01  # the share of the events above which a component counts as a sh
 class Outcome:
     state: State
     params: Array
-    totals: Array
     terms: dict[str, float]
     converged: bool
     warnings: tuple[str, ...]
@@ -44,7 +44,7 @@ def census(shards: Shards) -> tuple[Domain, Array, Array]:
     return domains[0], np.concatenate(totals), np.concatenate(watched)
 
 
-def _move_to(engine: Engine, state: State, shards: Shards) -> State:
+def moved_to(engine: Engine, state: State, shards: Shards) -> State:
     """The same shapes, on other sequences."""
     shards = shards.update(place, engine.likelihood, state.grid)[0]
     shards = shards.update(even_start, state.sizes / state.sizes.sum())[0]
@@ -63,13 +63,13 @@ def begin(engine: Engine, shards: Shards) -> Ascent:
     if search:
         state = search.run(engine, state)
         if sample:
-            state = search.confirm(engine, _move_to(engine, ascent.settled(engine, state), shards))
+            state = search.confirm(engine, moved_to(engine, ascent.settled(engine, state), shards))
     return Ascent(state)
 
 
-def finish(engine: Engine, shards: Shards, now: Ascent, on_step: Callable[[Ascent], None]) -> Outcome:
-    """Converge from a point that :func:`begin` or ``on_step`` gave."""
-    model, monitor = engine.model, engine.monitor
+def converge(engine: Engine, now: Ascent, on_step: Callable[[Ascent], None]) -> Ascent:
+    """Go on to the end from a point that :func:`begin` or ``on_step`` gave."""
+    monitor = engine.monitor
     monitor.stage = "fit"
     while True:
         for now in ascent.steps(engine, now):  # noqa: B020  (the last point is the one to go on from)
@@ -78,18 +78,13 @@ def finish(engine: Engine, shards: Shards, now: Ascent, on_step: Callable[[Ascen
         if not (now.converged and (finer := resolution.sharpen(engine, now.state))):
             break
         now = Ascent(finer, now.n_sweeps)
-    state = engine.search.tidy(engine, now.state) if engine.search else now.state
     if not now.converged:
-        monitor.warnings.append(f"The fit did not converge in {model.max_sweeps} sweeps. Raise max_sweeps.")
-    if _is_full(engine, state):
-        monitor.warnings.append(
-            f"Every component is in use ({model.n_components} of {model.n_components}), so the data may hold more "
-            "shapes. Raise n_components."
-        )
-    return _outcome(engine, state, shards, now.converged)
+        most = engine.model.max_sweeps
+        monitor.warnings.append(f"The fit did not converge in {most} sweeps. Raise " + named("max_sweeps") + ".")
+    return attrs.evolve(now, state=engine.search.tidy(engine, now.state)) if engine.search else now
 
 
-def _is_full(engine: Engine, state: State) -> bool:
+def is_full(engine: Engine, state: State) -> bool:
     """Whether the cap binds. An allocation with no prior is told its count, and is expected to use it all."""
     if state.n_components < engine.model.n_components:
         return False
@@ -99,10 +94,8 @@ def _is_full(engine: Engine, state: State) -> bool:
     return has_prior and state.sizes.min() >= _IN_USE * state.sizes.sum()
 
 
-def salvage(engine: Engine, shards: Shards) -> Outcome:
-    """The outcome of a fit that was stopped early."""
-    engine.monitor.warnings.append("The fit was interrupted before it converged.")
-    return _outcome(engine, _move_to(engine, engine.monitor.kept, shards), shards, converged=False)
+def _n_events(shard: Shard) -> int:
+    return int(shard.records.totals().sum())
 
 
 def _settle(shard: Shard, local: LocalStep, given: Broadcast, n_passes: int) -> tuple[Shard, tuple]:
@@ -110,12 +103,12 @@ def _settle(shard: Shard, local: LocalStep, given: Broadcast, n_passes: int) -> 
     return shard, (shard.params, measure(shard, given))
 
 
-def _outcome(engine: Engine, state: State, shards: Shards, converged: bool) -> Outcome:
-    totals = np.concatenate(shards.collect(Table.totals))
-    n_passes = settling_passes(totals.sum(), _FEWEST_PASSES)
+def outcome(engine: Engine, state: State, converged: bool) -> Outcome:
+    """Settle the weights, with the shapes fixed."""
+    n_passes = settling_passes(sum(state.shards.collect(_n_events)), _FEWEST_PASSES)
     state = state.with_gains(state.gains.settled)
     settled, results = state.shards.update(_settle, engine.local, engine.broadcast(state), n_passes)
     params, parts = zip(*results, strict=True)
     terms = {name: sum(part[name] for part in parts) for name in parts[0]} | state.global_terms()
     state = attrs.evolve(state, shards=settled)
-    return Outcome(state, np.concatenate(params), totals, terms, converged, tuple(engine.monitor.warnings))
+    return Outcome(state, np.concatenate(params), terms, converged, tuple(engine.monitor.warnings))

@@ -1,6 +1,6 @@
 """The built-in components, registered as any plugin's are."""
 
-from banppa import constraints, likelihoods, optimizers, priors
+from banppa import bursts, constraints, likelihoods, optimizers, priors
 from banppa.hookspecs import hookimpl
 
 
@@ -38,3 +38,8 @@ def banppa_optimizers() -> dict[str, type[optimizers.Optimizer]]:
 @hookimpl
 def banppa_likelihoods() -> dict[str, type[likelihoods.Likelihood]]:
     return {"events": likelihoods.EventTimes, "counts": likelihoods.IntervalCounts}
+
+
+@hookimpl
+def banppa_bursts() -> dict[str, type[bursts.Bursts]]:
+    return {"echoes": bursts.Echoes}

@@ -10,6 +10,7 @@ import pluggy
 from banppa import hookspecs
 from banppa._base.component import Component
 from banppa._plugins import builtins
+from banppa.bursts import Bursts
 from banppa.constraints import Constraint
 from banppa.likelihoods import Likelihood
 from banppa.optimizers import Optimizer
@@ -23,6 +24,7 @@ SLOTS: dict[str, type[Component]] = {
     "constraint": Constraint,
     "optimizer": Optimizer,
     "likelihood": Likelihood,
+    "bursts": Bursts,
 }
 _HOOKS = {f"banppa_{slot.removesuffix('s')}s": slot for slot in SLOTS}
 _FAULTS = (Exception, SystemExit)

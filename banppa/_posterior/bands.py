@@ -10,6 +10,7 @@ from banppa._base.errors import ConfigurationError
 from banppa._base.types import Array
 from banppa._numerics.grids import between
 from banppa._numerics.tolerances import TINY
+from banppa._own.moving import aligned_times
 
 if TYPE_CHECKING:
     from banppa._posterior.posterior import Posterior
@@ -49,14 +50,19 @@ def weight_intervals(fit: "Posterior", level: float) -> tuple[Array, Array]:
 
 def intensity_bands(fit: "Posterior", times: Array, level: float, rows: Array) -> tuple[Array, Array]:
     """Shapes that trade parts leave an intensity as it was, so here q(f) is enough for the shapes' own error."""
-    tail, curves = tail_of(level), fit.curves
-    shapes, (low, high) = curves.shapes(times), np.empty((2, len(rows), len(times)))
-    own = curves.variances(curves.warp.position(times)) * curves.warp.slope(times) / curves.volumes[:, None]
-    first = 0
-    for batch in fit.information.local(rows, max(1, 2**21 // max(shapes.size, 2048))):
-        variance = ((batch.covariance @ shapes) * shapes).sum(1) + batch.weights**2 @ (4 * shapes * own - 2 * own**2)
-        at, mean = slice(first, first + len(batch.rows)), fit.weights[batch.rows] @ shapes
-        below, above = _gamma_interval(batch.weights @ shapes, variance, tail)
+    tail, curves, first = tail_of(level), fit.curves, 0
+    low, high = np.empty((2, len(rows), len(times)))
+    for batch in fit.information.local(rows, max(1, 2**21 // max(fit.n_components * len(times), 2048))):
+        shifts = fit.shifts[batch.rows]
+        moved = aligned_times(fit.domain, times, shifts[:, None]) if shifts.any() else times[None]
+        flat = moved.ravel()
+        own = curves.variances(curves.warp.position(flat)) * curves.warp.slope(flat) / curves.volumes[:, None]
+        shapes, own = (x.reshape(-1, *moved.shape).swapaxes(0, 1) for x in (curves.shapes(flat), own))
+        # q(f) took the copies of each sequence for independent ones.
+        wobble = fit.lens.n_copies * (4 * shapes * own - 2 * own**2)
+        variance = ((batch.covariance @ shapes) * shapes).sum(1) + (batch.weights[:, None] ** 2 @ wobble)[:, 0]
+        at, mean = slice(first, first + len(batch.rows)), fit.intensity(fit.weights[batch.rows], shifts, times)
+        below, above = _gamma_interval((batch.weights[:, None] @ shapes)[:, 0], variance, tail)
         low[at], high[at], first = np.minimum(below, mean), np.maximum(above, mean), at.stop
     return low, high
 

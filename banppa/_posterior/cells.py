@@ -35,16 +35,19 @@ def has_cycles(events: Dataset) -> bool:
     return not events.clock.period or events.clock.span is not None
 
 
-def unfolded(fit: "Posterior", events: Dataset, records: Table) -> Table:
-    """The aligned records with every cell written out, and with the turns of a period laid end to end."""
-    domain, timeline = records.domain, events.timeline
-    if not (domain.periodic and has_cycles(events)):
-        if not domain.tick:
-            return records
+def unfolded(fit: "Posterior", events: Dataset, records: Table, shifts: Array) -> Table:
+    """Records of these events, already moved by the shifts, with cells written out and turns laid end to end."""
+    domain, timeline, size = records.domain, events.timeline, len(events)
+    if domain.tick:
         starts, ends = domain.cells(records.times)
-        return attrs.evolve(records, starts=starts, ends=ends)
-    size, (starts, ends) = len(events), cells_of(fit, events)
+        records = attrs.evolve(records, starts=starts, ends=ends)
+    if records.turns is None or not has_cycles(events):
+        return records
     spans: Spans = timeline.calendar(timeline.window).take(np.zeros(size, np.int64)).intersect(timeline.watched)
-    limits = on_axis(fit, events, spans.starts), on_axis(fit, events, spans.ends)
-    exposure = Exposure(np.arange(size), spans.offsets, *limits, np.ones(len(spans.owners)))
-    return Table(domain, timeline.records.offsets, starts, starts, ends, timeline.records.counts, exposure)
+    opens, closes = (on_axis(fit, events, times) - shifts[spans.owners] for times in (spans.starts, spans.ends))
+    exposure = Exposure(np.arange(size), spans.offsets, opens, closes, np.ones(len(spans.owners)))
+    columns = records.columns(np.lexsort((records.turns, records.owners())))
+    laid = {
+        name: columns[name] + columns["turns"] * domain.length for name in {"times", "starts", "ends"} & set(columns)
+    }
+    return attrs.evolve(records, exposure=exposure, **columns | laid)

@@ -13,6 +13,8 @@ from banppa._engine.shards import LocalShards, place
 from banppa._engine.sweeps import nodes_for
 from banppa._numerics.grids import batches
 from banppa._numerics.tolerances import SMALL
+from banppa._own.lens import restoring
+from banppa._own.moving import aligned_times, moved
 from banppa._plugins.parts import likelihood_for, local_step
 from banppa._posterior.cells import cells_of
 from banppa._posterior.population import with_rows
@@ -27,13 +29,13 @@ _FOLDS = 4  # weights from three quarters of the events are nearly as good as fr
 
 
 def infer(fit: Posterior, records: Table) -> tuple[Array, Array]:
-    """The allocation's (D, P) posterior for these sequences, and the (D, K) events credited to each component."""
+    """The allocation's (D, P) posterior for sequences seen through the lens, and the (D, K) events credited."""
     curves, model, local = fit.curves, fit.model, local_step(fit.model)
     n_nodes = _FINE if model.n_nodes == "exact" else nodes_for(model, fit.curves.prior.n_inducing)
     grid = Nodes.even(curves.warp, n_nodes, local.sampled)
     likelihood, shares = likelihood_for(model, records), fit.responsibility
     # The passes follow the size of the fit and never of the batch, on which no row may depend.
-    n_passes = settling_passes(fit.totals.sum(), _FEWEST_PASSES) if local.sampled else MOST_PASSES
+    n_passes = settling_passes(float(fit.totals @ fit.traits.worth), _FEWEST_PASSES) if local.sampled else MOST_PASSES
     rates, squares = curves.rates(grid.positions), curves.squares(grid.positions)
     given = Broadcast(fit.allocation, rates, squares, fit.seed % 2**62, fit.regression)
 
@@ -46,8 +48,13 @@ def infer(fit: Posterior, records: Table) -> tuple[Array, Array]:
     return np.concatenate(params), np.concatenate(credited)
 
 
-def transform(fit: Posterior, records: Table) -> Array:
-    return fit.allocation.expectations(infer(fit, records)[0])[0] * fit.gains_for(records.covariates) * fit.volumes
+def transform(fit: Posterior, records: Table, shifts: Array | None = None) -> Array:
+    seen, traits = fit.lens.view(records, 1, shifts)
+    weights = fit.allocation.expectations(infer(fit, seen)[0])[0] * fit.gains_for(records.covariates) * fit.volumes
+    if not fit.lens.discounts:
+        return weights
+    expected = (weights * fit.watched_by(records.exposure, traits.shifts)).sum(1)
+    return weights * restoring(records.totals(), expected, traits.worth)[:, None]
 
 
 def _scorer(fit: Posterior, records: Table, at_events: Callable[[Array], Array]) -> Callable[[Array], float]:
@@ -71,19 +78,34 @@ def _scorer(fit: Posterior, records: Table, at_events: Callable[[Array], Array])
     return score
 
 
-def log_likelihood(fit: Posterior, records: Table, weights: Array) -> float:
-    """The Poisson log-likelihood of ``weights @ shapes``."""
-    return sum(_scorer(fit, part, fit.curves.squares)(rows) for part, rows in with_rows(records, weights).parts)
+def _moved(records: Table, shifts: Array) -> tuple[Table, float]:
+    """The records in the time of the shapes, and what counts lose of their likelihood where intervals are squeezed."""
+
+    def log_lengths(table: Table) -> float:
+        if table.counts is None or table.starts is None or table.ends is None:
+            return 0.0
+        return float(table.counts @ np.log(table.ends - table.starts))
+
+    table = moved(records, shifts)[0]
+    return table, log_lengths(records) - log_lengths(table)
+
+
+def log_likelihood(fit: Posterior, records: Table, weights: Array, shifts: Array) -> float:
+    """The Poisson log-likelihood of ``weights @ shapes``, moved by the shifts."""
+    records, squeezed = _moved(records, shifts)
+    return squeezed + sum(
+        _scorer(fit, part, fit.curves.squares)(rows) for part, rows in with_rows(records, weights).parts
+    )
 
 
 def expected_log_likelihood(fit: Posterior, records: Table, fitted: Array, n_draws: int, seed: int) -> float:
     """For more events of the sequences in the rows ``fitted``."""
-    rng, total = np.random.default_rng(seed), 0.0
+    rng, total, (records, squeezed) = np.random.default_rng(seed), 0.0, _moved(records, fit.shifts[fitted])
     for part, rows in with_rows(records, fitted).parts:
         score = _scorer(fit, part, fit.curves.rates)
-        params, units = fit.params[rows], fit.gains[rows] * fit.volumes
+        params, units = fit.params[rows], fit.units[rows]
         total += sum(score(fit.allocation.draw(params, rng) * units) for _ in range(n_draws))
-    return total / n_draws
+    return squeezed + total / n_draws
 
 
 def held_out_log_likelihood(fit: Posterior, records: Table) -> float:
@@ -94,19 +116,24 @@ def held_out_log_likelihood(fit: Posterior, records: Table) -> float:
     for fold in range(_FOLDS):
         held = rng.binomial(left, 1 / (_FOLDS - fold))
         left -= held
-        weights = transform(fit, records.thinned(counts - held, 1 - 1 / _FOLDS))
-        total += log_likelihood(fit, records.thinned(held, 1 / _FOLDS), weights)
+        shifts = fit.shifts_for(rest := records.thinned(counts - held, 1 - 1 / _FOLDS))
+        total += log_likelihood(fit, records.thinned(held, 1 / _FOLDS), transform(fit, rest, shifts), shifts)
     return total
 
 
 def event_probabilities(fit: Posterior, events: Dataset) -> Array:
     curves, sampled = fit.curves, local_step(fit.model).sampled
-    params, credited = infer(fit, fit.aligned(events))
+    seen, traits = fit.lens.view(fit.aligned(events))
+    params, credited = infer(fit, seen)
     weights, logs = fit.allocation.expectations(params)
     if not sampled:
         weights = np.exp(np.maximum(logs - logs.max(1, keepdims=True), -200))
     weights = weights * fit.gains_for(events.table.covariates)
     owners, (starts, ends) = events.timeline.records.owners(), cells_of(fit, events)
+    if traits.shifts.any():
+        first = aligned_times(fit.domain, starts, traits.shifts[owners])
+        last = first + ends - starts if fit.domain.periodic else aligned_times(fit.domain, ends, traits.shifts[owners])
+        starts, ends = first, first if ends is starts else last
     counts, out = events.timeline.records.counts, np.empty((len(owners), fit.n_components))
     for at in batches(len(owners), 4 * fit.n_components):
         if ends is starts:
@@ -118,7 +145,9 @@ def event_probabilities(fit: Posterior, events: Dataset) -> Array:
         odds /= odds.sum(1, keepdims=True)
         if sampled:
             held = slice(None) if counts is None else counts[at] > 0
-            odds[held] = _without_itself(odds[held], fit.population.concentration + credited[owners[at][held]])
+            rows = owners[at][held]  # an event's vote is what it is worth
+            filled = (fit.population.concentration + credited[rows]) / traits.worth[rows, None]
+            odds[held] = _without_itself(odds[held], filled)
         out[at] = odds
     return out
 

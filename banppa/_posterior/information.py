@@ -15,8 +15,10 @@ import attrs
 import numpy as np
 
 from banppa._base.types import Array
+from banppa._data.table import Exposure
 from banppa._numerics.grids import between, running_integral
 from banppa._numerics.integrals import Integrals
+from banppa._own.moving import moved_exposure
 
 if TYPE_CHECKING:
     from banppa._posterior.posterior import Posterior
@@ -77,8 +79,12 @@ class Information:
         return np.maximum(self._in_cells(curves.squares(self.nodes) / curves.volumes[:, None]), 1e-14)
 
     @cached_property
+    def _exposure(self) -> Exposure | None:
+        return moved_exposure(self.fit.domain, self.fit.watch.exposure, self.fit.shifts)
+
+    @cached_property
     def _spans(self) -> Integrals | None:
-        exposure, position = self.fit.watch.exposure, self.fit.curves.warp.position
+        exposure, position = self._exposure, self.fit.curves.warp.position
         if exposure is None:
             return None
         intervals = position(exposure.starts), position(exposure.ends), exposure.weights
@@ -86,7 +92,7 @@ class Information:
 
     def _watched(self, rows: Array) -> Array | float:
         """(n, C) the exposure in each cell."""
-        exposure = self.fit.watch.exposure
+        exposure = self._exposure
         if exposure is None or self._spans is None:
             return 1.0
         return np.maximum(self._spans.matrix[exposure.pattern[rows]].toarray()[:, :0:-1].cumsum(1)[:, ::-1], 0)
@@ -103,12 +109,13 @@ class Information:
         for first in range(0, len(rows), at_once):
             batch = rows[first : first + at_once]
             gains = fit.gains[batch]  # the prior is on the weights over these
-            weights, watched = fit.weights[batch] / gains, fit.watched[batch] * gains
+            worth = fit.traits.worth[batch, None]  # a burst is only so much evidence
+            weights, watched = fit.weights[batch] / gains, fit.watched[batch] * gains * worth
             # A point estimate can be zero. No posterior mean is much below that of a component with no events.
             total = np.maximum(weights.sum(1, keepdims=True), shape / (rate + watched.max(1, keepdims=True)))
             weights = np.maximum(weights, 0.8 * alpha / (alpha.sum() / total + watched.max(1, keepdims=True)))
             total, weights = weights.sum(1, keepdims=True) * gains, weights * gains
-            precision = self._watched(batch) / (weights @ masses)
+            precision = worth * self._watched(batch) / (weights @ masses)
             fisher = (precision @ pairs).reshape(-1, size, size)
             joint = fisher + (shape - alpha.sum()) / (total[:, :, None] * total[:, None])
             cap = alpha / weights**2 - fisher[:, diagonal, diagonal] if pinned else 0.0
@@ -117,7 +124,7 @@ class Information:
 
     def _sample(self) -> tuple[Array, Array]:
         """Rows chosen evenly in proportion to their events, and the (D,) number of sequences that each stands for."""
-        sizes = self.fit.totals + 1.0
+        sizes = self.fit.totals * self.fit.traits.worth + 1.0
         wanted = min(_MOST_SEQUENCES, _MOST_WEIGHTS // self.fit.n_components)
         if len(sizes) <= wanted:
             return np.arange(len(sizes)), np.ones(len(sizes))

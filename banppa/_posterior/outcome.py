@@ -4,15 +4,17 @@ import numpy as np
 
 from banppa._engine import plan
 from banppa._engine.regression import covariates_of
-from banppa._engine.sweeps import Engine
+from banppa._own.course import Course
+from banppa._own.lens import Traits
+from banppa._posterior.forecasting.precedents import precedents_of
 from banppa._posterior.posterior import Posterior
 from banppa._posterior.watch import watch_of
 from banppa._process.curves import Curves
 from banppa._times.clock import Clock
 
 
-def posterior_from(engine: Engine, outcome: plan.Outcome, ids: tuple, clock: Clock) -> Posterior:
-    state = outcome.state
+def posterior_from(course: Course, outcome: plan.Outcome, ids: tuple, clock: Clock) -> Posterior:
+    engine, state, shards = course.engine, outcome.state, course.shards
     hyper, mean, root = state.latent.basis.hyper, state.latent.mean, state.latent.root
     if state.constraint.exact:  # the nodes' quadrature held the volumes; now the kernel's own Psi does
         scaled, fixed = state.prior.volumes(hyper, mean, root)
@@ -29,9 +31,13 @@ def posterior_from(engine: Engine, outcome: plan.Outcome, ids: tuple, clock: Clo
         terms=outcome.terms,
         clock=clock,
         curves=Curves(state.prior, state.grid.warp, hyper, mean, root),
-        watch=watch_of(state.shards, state.grid.warp.domain),
+        watch=watch_of(shards, state.grid.warp.domain),
         params=outcome.params,
-        totals=outcome.totals,
+        totals=course.totals,
         regression=state.gains,
-        covariates=covariates_of(state.shards),
+        covariates=covariates_of(shards),
+        precedents=precedents_of(shards, clock, course.totals),
+        lens=course.lens,
+        traits=Traits.joined(course.view(1)[1]),
+        unexplained=course.unexplained(),
     )

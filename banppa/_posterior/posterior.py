@@ -12,10 +12,13 @@ from banppa._base.types import Array, read_only
 from banppa._data.covariates import Covariates
 from banppa._data.dataset import Dataset
 from banppa._data.ids import Ids
-from banppa._data.table import Domain, Table
+from banppa._data.table import Domain, Exposure, Table
 from banppa._engine.gains import Gains
 from banppa._engine.monitor import Sweep
+from banppa._numerics.grids import batches
 from banppa._numerics.tolerances import ROUNDING
+from banppa._own import moving
+from banppa._own.lens import Lens, Traits, restoring
 from banppa._posterior.forecasting.forecaster import Forecaster
 from banppa._posterior.forecasting.precedents import Precedents
 from banppa._posterior.information import Information
@@ -48,6 +51,9 @@ class Posterior:
     regression: Gains = attrs.Factory(Gains)
     covariates: Covariates | None = None  # of the fitted sequences
     precedents: Precedents | None = None  # what forecasts rehearse on; a file of format 1 has none
+    lens: Lens = attrs.Factory(Lens)
+    traits: Traits = attrs.Factory(lambda self: Traits.none(len(self.ids)), takes_self=True)
+    unexplained: Array = attrs.Factory(lambda self: np.zeros(len(self.ids), bool), takes_self=True)
 
     @property
     def n_components(self) -> int:
@@ -80,8 +86,17 @@ class Posterior:
         return np.broadcast_to(self.gains_for(self.covariates), (len(self.ids), self.n_components))
 
     @cached_property
+    def units(self) -> Array:
+        """(D, K) the factors that turn the allocation's weights into events."""
+        units = self.gains * self.volumes
+        if not self.lens.discounts:
+            return units
+        expected = (self.allocation.expectations(self.params)[0] * units * self.watched).sum(1)
+        return units * restoring(self.totals, expected, self.traits.worth)[:, None]
+
+    @cached_property
     def weights(self) -> Array:
-        return read_only(self.allocation.expectations(self.params)[0] * self.gains * self.volumes)
+        return read_only(self.allocation.expectations(self.params)[0] * self.units)
 
     @property
     def responsibility(self) -> Array:
@@ -91,22 +106,46 @@ class Posterior:
         """These sequences, in this order."""
         watch = attrs.evolve(self.watch, exposure=self.watch.exposure and self.watch.exposure.take(rows))
         ids = tuple(self.ids[row] for row in rows.tolist())
-        params, totals, covariates = (
-            self.params[rows],
-            self.totals[rows],
-            self.covariates and self.covariates.take(rows),
-        )
-        precedents = self.precedents and self.precedents.take(rows)
+        arrays = {name: getattr(self, name)[rows] for name in ("params", "totals", "unexplained")}
+        parts = {name: getattr(self, name) for name in ("covariates", "precedents", "traits")}
         return attrs.evolve(
-            self, ids=ids, precedents=precedents, params=params, totals=totals, watch=watch, covariates=covariates
+            self, ids=ids, watch=watch, **arrays, **{n: part and part.take(rows) for n, part in parts.items()}
         )
+
+    @property
+    def shifts(self) -> Array:
+        return read_only(self.traits.shifts)
+
+    def shifts_for(self, records: Table) -> Array:
+        """(D,) the shifts of any sequences."""
+        return self.lens.aligned(records)[2] if self.lens.aligner else np.zeros(records.n_sequences)
+
+    def moved(self, records: Table, shifts: Array) -> Table:
+        """The records in the time of the shapes."""
+        return moving.moved(records, shifts)[0]
+
+    def shapes_at(self, times: Array, shifts: Array) -> Array:
+        """(D, K, n) the shapes as sequences with these shifts have them."""
+        moved = moving.aligned_times(self.domain, times, shifts[:, None])
+        return self.curves.shapes(moved.ravel()).reshape(-1, *moved.shape).swapaxes(0, 1)
+
+    def intensity(self, weights: Array, shifts: Array, times: Array) -> Array:
+        """(D, n) for sequences with these weights and shifts."""
+        if not shifts.any():
+            return weights @ self.curves.shapes(times)
+        parts = batches(len(weights), len(times) * self.n_components + 1)
+        return np.vstack([np.einsum("dk,dkn->dn", weights[at], self.shapes_at(times, shifts[at])) for at in parts])
+
+    def watched_by(self, exposure: Exposure | None, shifts: Array) -> Array:
+        """(D, K) the events that a weight of 1 on each shape gives in the time that sequences were watched."""
+        return watched_mass(self.curves, moving.moved_exposure(self.domain, exposure, shifts), len(shifts))
 
     def aligned(self, events: Dataset) -> Table:
         return events.aligned(self.clock, self.domain)
 
     @cached_property
     def watched(self) -> Array:
-        return watched_mass(self.curves, self.watch.exposure, len(self.ids))
+        return self.watched_by(self.watch.exposure, self.shifts)
 
     @cached_property
     def population(self) -> Population:

@@ -8,12 +8,13 @@ are one draw from their posterior: under the model that is as good as the truth,
 
 from typing import TYPE_CHECKING
 
+import attrs
 import numpy as np
 
 from banppa._base.errors import DataError
 from banppa._base.types import Array
 from banppa._data.dataset import Dataset
-from banppa._data.table import Table
+from banppa._data.table import Table, offsets_of
 from banppa._numerics.grids import batches
 from banppa._numerics.tolerances import TINY
 from banppa._posterior.cells import unfolded
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 _SWEEPS = 40
 _SIGNIFICANCE = 0.01
 _NEGLIGIBLE = 0.01  # a distance that only a very large sample could detect
+_NEGLIGIBLE_IN_STARTS = 0.03  # which events start bursts is itself estimated, and that leaves this much
 _MOST_COUNTS = 20_000_000
 
 
@@ -37,9 +39,13 @@ def check(fit: "Posterior", events: Dataset, seed: int) -> GoodnessOfFit:
     records, rng = fit.aligned(events), np.random.default_rng([seed, 1])
     if not len(records.times):
         raise DataError("There are no events to check. Give sequences that hold some.")
+    shifts = fit.shifts_for(records)
+    if fit.lens.bursts is not None:
+        records = _starts(fit, records, rng)
+    records = fit.moved(records, shifts)
     weights = sample_weights(fit, records, np.zeros((len(events), fit.n_components)), _SWEEPS, seed)[0]
     edges = _count_edges(records)
-    parts = with_rows(unfolded(fit, events, records) if edges is None else records, weights).parts
+    parts = with_rows(unfolded(fit, events, records, shifts) if edges is None else records, weights).parts
     if edges is None:
         uniforms = np.concatenate([gap_uniforms(fit.curves, part, rows, rng) for part, rows in parts])
     else:
@@ -48,19 +54,31 @@ def check(fit: "Posterior", events: Dataset, seed: int) -> GoodnessOfFit:
     excess = (np.arange(size) + 0.5) / size - np.sort(uniforms)
     statistic = float(np.abs(excess).max() + 0.5 / size)
     p_value = float(kolmogorov((size**0.5 + 0.12 + 0.11 / size**0.5) * statistic))  # Stephens' correction
-    passed = p_value >= _SIGNIFICANCE or statistic <= _NEGLIGIBLE
+    passed = p_value >= _SIGNIFICANCE or statistic <= (_NEGLIGIBLE_IN_STARTS if fit.lens.bursts else _NEGLIGIBLE)
     uneven = excess[: size // 2 + 1].mean() > 0
-    return GoodnessOfFit(uniforms, statistic, p_value, passed, _verdict(passed, p_value, uneven, edges is not None))
+    subject = (
+        "The counts vary" if edges is not None else f"The gaps between {'bursts' if fit.lens.bursts else 'events'} vary"
+    )
+    return GoodnessOfFit(uniforms, statistic, p_value, passed, _verdict(subject, passed, p_value, uneven))
 
 
-def _verdict(passed: bool, p_value: float, uneven: bool, counted: bool) -> str:
-    subject = "The counts vary" if counted else "The gaps between events vary"
+def _starts(fit: "Posterior", records: Table, rng: np.random.Generator) -> Table:
+    """A draw of the events that start bursts, which are Poisson if the bursts are as the model has them."""
+    if records.counts is not None:  # one record for each event, since the first in a cell is the likeliest start
+        singles = records.columns(np.arange(len(records.counts)).repeat(records.counts))
+        singles["counts"] = np.ones_like(singles["counts"])
+        records = attrs.evolve(records, offsets=offsets_of(records.totals()), **singles)
+    chances = fit.lens.chances(records)
+    return records.thinned((rng.random(len(chances)) < chances).astype(np.int64), fit.lens.share_of(records, chances))
+
+
+def _verdict(subject: str, passed: bool, p_value: float, uneven: bool) -> str:
     if passed:
         return f"{subject} {'as' if p_value >= _SIGNIFICANCE else 'very nearly as'} the model expects."
     if uneven:
         return (
             f"{subject} more than the model expects, as when events come in bursts or a shape is missing, "
-            "so bands and forecasts are likely to be too narrow."
+            "so bands are likely to be too narrow."
         )
     return f"{subject} less than the model expects, as when events follow a schedule or keep their distance."
 

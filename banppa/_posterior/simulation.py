@@ -5,10 +5,14 @@ from typing import TYPE_CHECKING
 import attrs
 import numpy as np
 
+from banppa._base.errors import ConfigurationError
 from banppa._base.types import Array
 from banppa._data.dataset import Dataset
-from banppa._data.table import Exposure, Table
+from banppa._data.spans import Spans
+from banppa._data.table import Domain, Exposure, Table
+from banppa._own.moving import moved_exposure, own_times
 from banppa._posterior.watch import Watch
+from banppa.bursts import Bursts
 
 if TYPE_CHECKING:
     from banppa._posterior.posterior import Posterior
@@ -18,9 +22,10 @@ def simulate(fit: "Posterior", seed: int, n_sequences: int | None) -> Dataset:
     rng, curves, watch = np.random.default_rng([seed, 2]), fit.curves, fit.watch
     domain = curves.warp.domain
     rows = np.arange(len(fit.ids)) if n_sequences is None else rng.integers(len(fit.ids), size=n_sequences)
-    weights = fit.allocation.draw(fit.params[rows], rng) * fit.gains[rows] * fit.volumes
+    traits = fit.traits.take(rows)
+    weights = fit.allocation.draw(fit.params[rows], rng) * fit.units[rows] * traits.starts[:, None]
     watched = watch.exposure and watch.exposure.take(rows)
-    own = (watched or Exposure.whole(domain, len(rows))).unshared()
+    own = (moved_exposure(domain, watched, traits.shifts) or Exposure.whole(domain, len(rows))).unshared()
     watcher, opens, closes = own.owners(), curves.cumulative(own.starts), curves.cumulative(own.ends)
     intervals, positions = [], []
     for k, (low, high) in enumerate(zip(opens, closes, strict=True)):
@@ -29,11 +34,38 @@ def simulate(fit: "Posterior", seed: int, n_sequences: int | None) -> Dataset:
         positions.append(curves.quantiles(k, low[at] + (high - low)[at] * rng.random(len(at))))
     at = np.concatenate(intervals)
     times = np.clip(curves.warp.times(np.concatenate(positions)), own.starts[at], own.ends[at])
-    events = np.sort(watcher[at] + 1j * times)
+    owners = watcher[at]
+    if traits.shifts.any():
+        times = own_times(domain, times, traits.shifts[owners])
+    if fit.lens.bursts is not None:
+        later = _followers(fit.lens.bursts, traits.starts[owners], rng)
+        owners, times = _watched(
+            domain, watched, np.append(owners, owners[later[0]]), np.append(times, times[later[0]] + later[1])
+        )
+    events = np.sort(owners + 1j * times)
     offsets = np.searchsorted(events.real, np.arange(len(rows) + 1))
     table = _recorded(Table(domain, offsets, events.imag.copy(), exposure=watched), watch)
     table = attrs.evolve(table, covariates=fit.covariates and fit.covariates.take(rows).compact())
     return Dataset.from_table(table, fit.clock, fit.ids if n_sequences is None else None)
+
+
+def _followers(bursts: Bursts, shares: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    if (drawn := bursts.followers(shares, rng)) is None:
+        name = type(bursts).__name__
+        raise ConfigurationError(
+            f"{name} does not say how bursts come about, so they cannot be simulated. Give it a followers method."
+        )
+    return drawn
+
+
+def _watched(domain: Domain, exposure: Exposure | None, owners: Array, times: Array) -> tuple[Array, Array]:
+    """The events that fall while their sequence is watched."""
+    times = times % domain.length if domain.periodic else times
+    kept = (times >= domain.start) & (times <= domain.end)
+    if exposure is not None:
+        own = exposure.unshared()
+        kept &= Spans(own.n_patterns, own.owners(), own.starts, own.ends).meets(owners, times, times)
+    return owners[kept], times[kept]
 
 
 def _recorded(exact: Table, watch: Watch) -> Table:

@@ -14,6 +14,7 @@ from banppa._data.table import Exposure
 from banppa._data.warp import Warp
 from banppa._engine.gains import Gains
 from banppa._engine.monitor import Sweep
+from banppa._own.lens import Lens
 from banppa._posterior.effects import packed, unpacked
 from banppa._posterior.posterior import Posterior
 from banppa._posterior.watch import Watch
@@ -26,6 +27,7 @@ from banppa.priors._kernel import hyperparameter_names
 
 KIND, VERSION = "banppa fit", 2
 _PLAIN = ("model", "seed", "ids", "allocation", "converged", "warnings")
+_SINCE_2 = ("precedents", "lens", "traits", "unexplained")
 
 
 def save(fit: Posterior, path: FilePath) -> None:
@@ -46,7 +48,7 @@ def save(fit: Posterior, path: FilePath) -> None:
         arrays |= {f"exposure_{name}": array for name, array in attrs.asdict(watch.exposure).items()}
     if fit.covariates:
         header |= {"regression": encode(fit.regression, arrays), "covariates": encode(packed(fit.covariates), arrays)}
-    header["precedents"] = encode(fit.precedents, arrays)
+    header |= {name: encode(getattr(fit, name), arrays) for name in _SINCE_2}
     write_archive(path, KIND, VERSION, header, arrays)
 
 
@@ -79,7 +81,7 @@ def _restore(header: dict[str, Any], arrays: dict[str, Array]) -> Posterior:
         watch=Watch(exposure, arrays["edges"], header["counted"]),
         params=arrays["params"],
         totals=arrays["totals"],
-        precedents=decode(header.get("precedents"), arrays),
+        **{name: decode(header[name], arrays) for name in _SINCE_2 if header["version"] >= 2},
         regression=decode(header.get("regression"), arrays) or Gains(),
         covariates=unpacked(decode(header.get("covariates", []), arrays)),
     )
@@ -92,6 +94,7 @@ def _verify(fit: Posterior) -> None:
         (fit.model, RECORDS["model"]),
         (fit.allocation, Allocation),
         (fit.clock, Clock),
+        (fit.lens, Lens),
         (curves.warp, Warp),
     ]:
         if not isinstance(part, cls):
@@ -103,6 +106,7 @@ def _verify(fit: Posterior) -> None:
         "root": (curves.root, (size, n_inducing, n_inducing)),
         "gains": (fit.gains, (n_sequences, size)),
         "totals": (fit.totals, (n_sequences,)),
+        "traits": (np.array([*attrs.astuple(fit.traits), fit.unexplained]), (4, n_sequences)),
         "params": (fit.allocation.expectations(fit.params)[0], (n_sequences, size)),
     }
     if fit.precedents is not None:

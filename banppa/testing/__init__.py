@@ -5,9 +5,17 @@ with what is wrong. The built-in components pass the same checks.
 """
 
 from banppa.testing._allocation import check_allocation
+from banppa.testing._bursts import check_bursts
 from banppa.testing._constraint import check_constraint
 from banppa.testing._kernel import check_kernel
 from banppa.testing._likelihood import check_likelihood
 from banppa.testing._optimizer import check_optimizer
 
-__all__ = ["check_allocation", "check_constraint", "check_kernel", "check_likelihood", "check_optimizer"]
+__all__ = [
+    "check_allocation",
+    "check_bursts",
+    "check_constraint",
+    "check_kernel",
+    "check_likelihood",
+    "check_optimizer",
+]

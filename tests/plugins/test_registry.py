@@ -13,6 +13,7 @@ from banppa.priors import Kernel, Matern12, SquaredExponential, hyperparameter
 HOOKS = sorted(name for name in vars(hookspecs) if name.startswith("banppa_"))
 PARENTS = {
     "banppa_allocations": "priors.FixedWeights",
+    "banppa_bursts": "bursts.Echoes",
     "banppa_constraints": "constraints.Penalty",
     "banppa_kernels": "priors.Matern12",
     "banppa_likelihoods": "likelihoods.EventTimes",
@@ -30,7 +31,7 @@ def origins():
 
 @pytest.mark.parametrize("hook", HOOKS)
 def test_every_hook_registers_from_an_entry_point(install, hook):
-    slot = hook.removeprefix("banppa_").removesuffix("s")
+    slot = next(slot for slot in registry.SLOTS if hook.startswith(f"banppa_{slot}"))
     install("acme-parts", source(hook=hook, parent=PARENTS[hook]))
     assert type(getattr(banppa.build("banppa", **{slot: "mine"}), slot)).__module__ == "acme_parts"
     assert origins()[slot, "mine"] == "acme-parts"

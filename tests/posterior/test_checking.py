@@ -63,13 +63,14 @@ def hawkes(times, rng, lag, end):
 
 @pytest.mark.parametrize("kind", ["exact", "gaps", "ticks", "counts", "cycle"])
 @pytest.mark.filterwarnings("ignore:Every component is in use")
-def test_the_check_fails_on_bursts(cases, record, kind):
+def test_the_check_fails_on_bursts_unless_they_are_modelled(cases, record, kind):
     rng, calm = np.random.default_rng(0), cases("cycle" if kind == "cycle" else "exact")[1].thin(0.5)[0]
     end = calm.window[1]
     bursts = [hawkes(calm.sequence(name), rng, 0.2, end) for name in calm.ids]
     events = Events.from_sequences(bursts, window=(0, end), period=calm.period)
     events = events if kind == "cycle" else record(kind, events)
-    check = banppa.fit(events, n_components=3, search=False).check(events)
+    assert banppa.fit(events, n_components=3, search=False).check(events).passed
+    check = banppa.fit(events, n_components=3, search=False, bursts=False).check(events)
     assert not check.passed
     assert check.p_value < 1e-4
     assert "bursts" in check.verdict

@@ -1,0 +1,139 @@
+r"""Each sequence's shift in time, given shapes to hold it against.
+
+With weights :math:`w_k \sim \mathrm{Gamma}(\alpha_k, \alpha_k / m_k)` at their best, the evidence for a shift s is
+
+.. math:: \sum_i \ln \sum_k w_k f_k(t_i - s) + \sum_k \alpha_k \ln w_k - w_k (E_k(s) + \alpha_k / m_k),
+
+where E is the exposure. It is worked out on a grid of shifts. Their prior is normal, with the spread that makes the
+evidence of all the sequences greatest, and the estimate is the posterior mean.
+"""
+
+import attrs
+import numpy as np
+
+from banppa._base.errors import DataError
+from banppa._base.remedies import setting
+from banppa._base.storable import storable
+from banppa._base.types import Array
+from banppa._data.table import Table
+from banppa._engine.gains import Gains
+from banppa._numerics.grids import between
+from banppa._numerics.tolerances import SMALL
+from banppa.bursts._bins import positions_of, watched_in
+
+N_BINS = 384  # of the shapes that sequences are held against: twice the finest detail that a fit resolves
+_TRIED, _REFINED = 33, 257  # shifts at which the evidence is worked out, and to which a spline refines it
+_STEPS = 2  # of EM on the weights at each shift, which start from those of the last
+_FLOOR = 0.01  # of a flat shape, mixed into each, so that one stray event cannot decide a shift
+_SPREADS_IN_REACH = 4.0
+_REACH = (1 / 40, 1 / 3)  # of the window. Beyond a third, too little of a sequence would be left in it
+_WORTHWHILE = 0.02  # nats for each shift. The weights are not integrated out exactly, so less may be no gain at all
+_CHANCE = 5.0  # nats that a spread and a centre may gain from noise
+
+
+def groups_of(records: Table, by: str | None) -> tuple[Array, Array]:
+    """The names of the groups that share a shift, and the (D,) group of each sequence."""
+    if by is None:
+        return np.arange(records.n_sequences), np.arange(records.n_sequences)
+    if records.covariates is None or by not in records.covariates:
+        raise DataError(
+            setting("shift", by)
+            + f" names no covariate of these events, which have {', '.join(map(repr, records.covariates or ())) or 'none'}. Give it in "
+            + setting("covariates")
+            + "."
+        )
+    return np.unique(records.covariates.labels(by), return_inverse=True)
+
+
+@storable("aligner")
+@attrs.frozen(eq=False)
+class Aligner:
+    by: str | None  # the covariate within whose values sequences share a shift
+    shapes: Array  # (K, N_BINS) each shape's share of its events in even bins
+    firmness: Array  # (K,) alpha
+    means: Array  # (K,) m, before the gains
+    gains: Gains
+    reach: float  # the greatest shift tried
+    spread: float = 0.0
+    centre: float = 0.0
+    groups: tuple[str, ...] = ()  # that were fitted
+    known: Array = attrs.Factory(lambda: np.zeros(0))  # their shifts
+
+    @staticmethod
+    def reach_for(records: Table, spread: float) -> float:
+        return float(np.clip(_SPREADS_IN_REACH * spread, *np.multiply(_REACH, records.domain.length)))
+
+    def evidence(self, records: Table, amounts: Array) -> tuple[Array, Array]:
+        """The groups among these records, and the (groups, _TRIED) evidence for their shifts."""
+        from banppa._numerics.loops.placement import tally
+        from banppa._numerics.loops.responsibilities import allocate
+
+        domain, (names, groups) = records.domain, groups_of(records, self.by)
+        bins = np.minimum(np.floor((positions_of(records) - domain.start) / domain.length * N_BINS), N_BINS - 1)
+        counts = tally(np.array(records.offsets, np.int64), bins, np.array(amounts, float), N_BINS)
+        tried = np.linspace(-1, 1, _TRIED) * self.reach / domain.length
+        shapes = np.array([self._moved_by(shift, domain.periodic) for shift in tried])
+        edges = np.linspace(domain.start, domain.end, N_BINS + 1)
+        weights = np.ones((records.n_sequences, 1)) * self.gains.given(records.covariates) * self.means + SMALL
+        price, evidence = self.firmness / weights, np.zeros((len(names), _TRIED))
+        for at, shape in enumerate(shapes):
+            cost, rates = price + watched_in(records, edges, shape) / domain.length, np.ascontiguousarray(shape.T)
+            for _ in range(_STEPS if at else 5 * _STEPS):
+                weights = (self.firmness + allocate(*counts, weights, rates)[0]) / cost
+            own = allocate(*counts, weights, rates)[2] + (self.firmness * np.log(weights) - weights * cost).sum(1)
+            evidence[:, at] = np.bincount(groups, own, len(names))
+        return names, evidence
+
+    def _moved_by(self, shift: float, periodic: bool) -> Array:
+        """(K, N_BINS) densities on [0, 1]."""
+        positions = (np.arange(N_BINS) + 0.5) / N_BINS - shift
+        table = np.pad(self.shapes, ((0, 0), (1, 1)), "wrap" if periodic else "edge")
+        at = ((positions % 1 if periodic else positions) * N_BINS + 0.5) / (N_BINS + 1)
+        return (1 - _FLOOR) * N_BINS * between(table, at) + _FLOOR
+
+    def _likelihoods(self, evidence: Array) -> tuple[Array, Array]:
+        """Fine shifts, and each group's likelihood of them, scaled to a peak of 1."""
+        from scipy.interpolate import CubicSpline
+
+        fine = np.linspace(-1, 1, _REFINED)
+        logs = evidence @ CubicSpline(np.linspace(-1, 1, _TRIED), np.eye(_TRIED))(fine).T
+        return fine * self.reach, np.exp(logs - logs.max(1, keepdims=True))
+
+    def learnt(self, evidence: Array) -> "Aligner":
+        """With the prior that makes this evidence greatest. Its spread is 0 unless more is plainly better."""
+        fine, likelihoods = self._likelihoods(evidence)
+        spreads, centre = self.reach * np.geomspace(0.01, 0.5, 40), 0.0
+        for _ in range(3):
+            priors = _normal(fine, centre, spreads[:, None])
+            marginals = np.log(likelihoods @ priors.T + SMALL).sum(0)
+            centre = float(_means(fine, likelihoods * priors[marginals.argmax()]).mean())
+        gain = marginals.max() - np.log(likelihoods + SMALL).sum(0).max()
+        spread = float(spreads[marginals.argmax()]) if gain > _CHANCE + _WORTHWHILE * len(evidence) else 0.0
+        return attrs.evolve(self, spread=spread, centre=centre)
+
+    def estimates(self, evidence: Array) -> Array:
+        """Posterior means, less the prior's."""
+        if not self.spread:
+            return np.zeros(len(evidence))
+        fine, likelihoods = self._likelihoods(evidence)
+        return _means(fine, likelihoods * _normal(fine, self.centre, self.spread)) - self.centre
+
+    def shifts(self, records: Table, amounts: Array) -> Array:
+        """(D,) A group that was fitted keeps its shift. Any other gets it from its sequences among these."""
+        names, groups = groups_of(records, self.by)
+        known = dict(zip(self.groups, self.known, strict=True))
+        shifts = (
+            np.array([known.get(name, np.nan) for name in names.tolist()]) if known else np.full(len(names), np.nan)
+        )
+        if self.spread and np.isnan(shifts).any():
+            shifts = np.where(np.isnan(shifts), self.estimates(self.evidence(records, amounts)[1]), shifts)
+        return np.nan_to_num(shifts)[groups]
+
+
+def _normal(at: Array, centre: float, spread: Array | float) -> Array:
+    density = np.exp(-0.5 * ((at - centre) / spread) ** 2)
+    return density / density.sum(-1, keepdims=True)
+
+
+def _means(at: Array, weights: Array) -> Array:
+    return weights @ at / (weights.sum(1) + SMALL)

@@ -1,0 +1,74 @@
+"""Choosing the lens from a sample of the sequences: their bursts, their wander, and what a search may then ask."""
+
+import attrs
+import numpy as np
+
+from banppa._base.types import Array
+from banppa._data.table import Table
+from banppa._engine.sweeps import Engine, State
+from banppa._own.lens import N_SIMULATED, Lens
+from banppa._own.sizes import sizes_of
+from banppa.bursts import Bursts
+from banppa.bursts._bins import Masses
+from banppa.bursts._wander import Wander
+from banppa.steps._search import SearchPolicy
+
+# Copies give the shapes the detail that all the events show, while each still tells its weights no more than it should.
+_MOST_COPIES = 4  # beyond which a shape would follow the wander of single sequences
+_ENOUGH_EVENTS = 20_000  # with so many, one copy shows all the detail that a plot does
+# Nats that a shape must earn for each sequence, or else what the discount leaves of their noise would earn one. The
+# second applies where the number of shapes is limited anyway.
+_GAIN, _GAIN_UNDER_A_LIMIT = 0.1, 0.04
+_PRICE_OF_A_SHAPE = 10.0  # nats that its prior costs at least, which all copies after the first would be spared
+
+
+def lens_for(bursts: Bursts | None, sample: Table) -> Lens:
+    """With the bursts that the sample shows, and as yet no wander."""
+    lens = Lens(bursts and bursts.learn(sample))
+    if lens.bursts is None:
+        return lens
+    starts = lens.amounts(sample)
+    lens = attrs.evolve(lens, starts=float((starts.sum() + 1) / (sample.totals().sum() + 1)))
+    return attrs.evolve(lens, sizes=sizes_of(sample, starts, np.append(np.zeros(N_SIMULATED), lens.delays())))
+
+
+def with_wander(lens: Lens, sample: Table, n_events: float, shapes: Masses | None = None) -> Lens:
+    """Allow for the noise that bursts and shifts leave. ``n_events`` are those of all the data."""
+    table, amounts, _ = lens.aligned(sample)
+    wander = Wander.of(table, amounts, shapes)
+    lens = Lens(lens.bursts, wander if wander and wander.matters else None, lens.aligner, lens.starts, lens.sizes)
+    if not lens.discounts:
+        return lens
+    effective = amounts @ (lens.wander.worth(table, amounts)[table.owners()] if lens.wander else np.ones(len(amounts)))
+    kept = max(effective, 1) / table.totals().sum()
+    # Covariates pool what sequences say, and would take copies for more evidence.
+    most = 1 if sample.covariates else _MOST_COPIES
+    n_copies = int(np.clip(np.rint(min(1 / kept, _ENOUGH_EVENTS / (kept * n_events))), 1, most))
+    most_shapes = 1 + wander.n_shared if wander and wander.slope and shapes is None else None
+    price = (_GAIN_UNDER_A_LIMIT if most_shapes else _GAIN) * table.n_sequences + _PRICE_OF_A_SHAPE * (1 - 1 / n_copies)
+    return attrs.evolve(lens, n_copies=n_copies, most_shapes=most_shapes, least_gain=float(price / max(effective, 1)))
+
+
+def reconsidered(lens: Lens, sample: Table, n_events: float, state: State) -> Lens | None:
+    """A milder lens, if the fitted shapes explain what had looked like wander, as under partial windows they may."""
+    if lens.wander is None or not lens.wander.slope:
+        return None
+    milder = with_wander(lens, sample, n_events, lambda edges: masses_of(state, edges))
+    return None if milder.wander and milder.wander.slope else milder
+
+
+def masses_of(state: State, edges: Array) -> Array:
+    """(K, B) each shape's share of its events between these times."""
+    running = np.pad((state.latent.square * state.grid.widths).cumsum(1), ((0, 0), (1, 0)))
+    at, nodes = state.grid.warp.position(edges), np.append(0, state.grid.widths.cumsum())
+    return np.diff([np.interp(at, nodes, row / row[-1]) for row in running])
+
+
+def limited(engine: Engine, lens: Lens, most: int | None = None) -> Engine:
+    """The engine, with its search held to what the lens allows and to at most so many shapes."""
+    if (search := engine.model.search) is None:
+        return engine
+    caps = [cap for cap in (engine.model.n_components, lens.most_shapes, most) if cap]
+    search = attrs.evolve(search, min_gain=max(search.min_gain, lens.least_gain))
+    model = attrs.evolve(engine.model, n_components=min(caps), search=search)
+    return attrs.evolve(engine, model=model, search=SearchPolicy(search))

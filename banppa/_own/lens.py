@@ -1,0 +1,144 @@
+"""How a fit looks at a sequence: moved back by its shift, and thinned to the events that it is worth.
+
+Each event gets a weight: the chance that it starts a burst, times what wander leaves of that. The engine labels whole
+events, so it is given every event at which the running total of the weights passes a whole number. Such regular
+thinning adds little noise, where thinning at random would add as much as it took out. The sequence counts as watched
+that much less, so its weights still stand for all its events. Nothing else in the engine knows of bursts or shifts.
+"""
+
+import attrs
+import numpy as np
+
+from banppa._base.errors import ConfigurationError
+from banppa._base.storable import storable
+from banppa._base.types import Array
+from banppa._data.table import Table, row_sums
+from banppa._numerics.tolerances import ROUNDING, SMALL
+from banppa._own.aligner import Aligner
+from banppa._own.moving import moved
+from banppa.bursts import Bursts
+from banppa.bursts._bins import amounts_of
+from banppa.bursts._wander import Wander
+
+N_SIMULATED = 4000  # bursts, which give the quantiles of their delays to a few percent
+
+
+@storable("traits")
+@attrs.frozen(eq=False)
+class Traits:
+    """(D,) arrays of what is each sequence's own."""
+
+    shifts: Array
+    starts: Array  # the share of its events that start a burst
+    worth: Array  # its effective events over its events
+
+    @classmethod
+    def none(cls, n_sequences: int) -> "Traits":
+        return cls(np.zeros(n_sequences), np.ones(n_sequences), np.ones(n_sequences))
+
+    @classmethod
+    def joined(cls, parts: "list[Traits]") -> "Traits":
+        return cls(*map(np.concatenate, zip(*(attrs.astuple(part) for part in parts), strict=True)))
+
+    def take(self, rows: Array) -> "Traits":
+        return Traits(*(column[rows] for column in attrs.astuple(self)))
+
+
+@storable("lens")
+@attrs.frozen(eq=False)
+class Lens:
+    bursts: Bursts | None = None
+    wander: Wander | None = None
+    aligner: Aligner | None = None
+    starts: float = 1.0  # the population's share of events that start a burst
+    sizes: Array | None = None  # (2, B) times, and the relative size of bursts there, where that varies
+    n_copies: int = 1  # of each sequence while shapes are learnt, each thinned to other events
+    most_shapes: int | None = None  # that the sequences can be seen to share
+    least_gain: float = 0.0  # nats for each event that a shape must earn
+
+    @property
+    def discounts(self) -> bool:
+        return self.bursts is not None or self.wander is not None
+
+    def chances(self, records: Table) -> Array:
+        """(N,) that an event of each record starts a burst."""
+        if self.bursts is None:
+            return np.ones(len(records.times))
+        chances = np.asarray(self.bursts.starts(records), float)
+        if chances.shape != records.times.shape or not ((chances >= 0) & (chances <= 1)).all():
+            name = type(self.bursts).__name__
+            raise ConfigurationError(
+                f"{name} must give one chance, from 0 to 1, for each record. Correct its starts method."
+            )
+        return chances
+
+    def amounts(self, records: Table) -> Array:
+        """(N,) the bursts that each record starts, each counted by the size of those at its time."""
+        amounts, domain = amounts_of(records) * self.chances(records), records.domain
+        if self.sizes is None:
+            return amounts
+        return amounts * np.interp(
+            records.times, self.sizes[0], self.sizes[1], period=domain.length if domain.periodic else None
+        )
+
+    def delays(self) -> Array:
+        """Those of the events that follow some simulated starts. None are given by a model that cannot simulate."""
+        drawn = self.bursts and self.bursts.followers(np.full(N_SIMULATED, self.starts), np.random.default_rng(0))
+        return np.asarray(drawn[1], float) if drawn else np.zeros(0)
+
+    def share_of(self, records: Table, amounts: Array) -> Array:
+        """(D,) the share of starts. Short sequences say little, so each is given one more burst, of the usual size."""
+        return (row_sums(records.offsets, amounts) + 1) / (records.totals() + 1 / self.starts)
+
+    def aligned(self, records: Table, shifts: Array | None = None) -> tuple[Table, Array, Array]:
+        """The records moved back, the (N,) bursts that each starts, and the (D,) shifts, unless those are given."""
+        amounts = self.amounts(records)
+        if shifts is None:
+            shifts = self.aligner.shifts(records, amounts) if self.aligner else np.zeros(records.n_sequences)
+        table, order = moved(records, shifts)
+        return table, amounts[order], shifts
+
+    def view(self, records: Table, n_copies: int = 1, shifts: Array | None = None) -> tuple[Table, Traits]:
+        """The table for the engine, which holds the sequences so many times over, and their traits."""
+        if not self.discounts and self.aligner is None:
+            return records, Traits.none(records.n_sequences)
+        table, amounts, shifts = self.aligned(records, shifts)
+        starts = self.share_of(table, amounts)
+        worth = self.wander.worth(table, amounts) if self.wander else np.ones(table.n_sequences)
+        traits = Traits(shifts, starts, starts * worth)
+        return (
+            _dealt(table, amounts * worth[table.owners()], traits.worth, n_copies) if self.discounts else table
+        ), traits
+
+
+def restoring(totals: Array, expected: Array, worth: Array) -> Array:
+    """(D,) factors on the weights. The prior pulls hard on a much discounted total, which is known all the same."""
+    return worth + (1 - worth) * totals / (expected + SMALL)
+
+
+def viewed(records: Table, lens: Lens, n_copies: int) -> tuple[Table, Traits]:
+    """:meth:`Lens.view`, for shards."""
+    return lens.view(records, n_copies)
+
+
+def _dealt(records: Table, amounts: Array, shares: Array, n_copies: int) -> Table:
+    from banppa._numerics.loops.placement import fingerprints, uniforms
+
+    domain, owners = records.domain, records.owners()
+    keys = fingerprints(np.array(records.offsets, np.int64), np.array(records.times), domain.start, domain.length)
+    running, phases = np.append(0, amounts.cumsum()), uniforms(keys, 0, 1)[:, 0]
+    copies = []
+    for copy in range(n_copies):
+        offset = ((phases + copy / n_copies) % 1 - running[records.offsets[:-1]])[owners] + ROUNDING
+        counts = np.floor(running[1:] + offset) - np.floor(running[:-1] + offset)
+        copies.append(_repeated(records, counts.astype(np.int64), shares))
+    return Table.joined(copies) if n_copies > 1 else copies[0]
+
+
+def _repeated(records: Table, counts: Array, shares: Array) -> Table:
+    """Like :meth:`Table.thinned`, except that a single event may be taken more than once."""
+    table = records.thinned(counts, shares)
+    if records.counts is not None or counts.max(initial=0) < 2:
+        return table
+    at = np.arange(len(table.times)).repeat(counts[counts > 0])
+    return attrs.evolve(table, offsets=np.searchsorted(at, table.offsets), **table.columns(at))

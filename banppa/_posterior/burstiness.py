@@ -1,0 +1,29 @@
+"""Summing up the noise that a fit allowed for."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from banppa.bursts import Burstiness
+
+if TYPE_CHECKING:
+    from banppa._posterior.posterior import Posterior
+
+
+def burstiness(fit: "Posterior") -> Burstiness | None:
+    """The delays come from simulation, which is all that any model of bursts need offer."""
+    lens, traits, totals = fit.lens, fit.traits, fit.totals
+    if not lens.discounts:
+        return None
+    following = float(1 - traits.starts @ totals / totals.sum())
+    delays = lens.delays()
+    later = np.unique(delays[delays > 0])  # the rest of a batch repeats its first event's delay
+    return Burstiness(
+        following=following,
+        delay=fit.clock.length(float(np.median(later))) if len(later) else None,
+        repeats=following * (1 - len(later) / len(delays)) if len(delays) else 0.0,
+        exact=not (fit.domain.tick or len(fit.watch.edges)),
+        effective_events=float(traits.worth @ totals),
+        drifts=bool(lens.wander and lens.wander.drifts),
+        unexplained=tuple(fit.ids[row] for row in np.flatnonzero(fit.unexplained)),
+    )
