@@ -19,7 +19,7 @@ from banppa._posterior.posterior import Posterior, posterior_of
 from banppa._storage import models
 from banppa.bursts import Burstiness
 from banppa.priors import Allocation
-from banppa.priors._kernel import hyperparameter_names
+from banppa.priors._kernel import hyperparameter_values
 from banppa.results import Backtest, Forecast, GoodnessOfFit, Stability
 
 if TYPE_CHECKING:
@@ -122,7 +122,7 @@ class Fit:
     @property
     def hyperparameters(self) -> dict[str, Array]:
         """Each of the kernel's hyperparameters, as (K,) learnt values on the rescaled, perhaps warped, window."""
-        return dict(zip(hyperparameter_names(self.model.kernel), np.exp(self._posterior.curves.hyper).T, strict=True))
+        return hyperparameter_values(self.model.kernel, self._posterior.curves.hyper)
 
     @property
     def bound_terms(self) -> dict[str, float]:

@@ -10,7 +10,7 @@ from banppa._api.events import Events
 from banppa._api.fit import Fit
 from banppa._api.run import Run
 from banppa._base.component import Component, above
-from banppa._base.errors import ConfigurationError
+from banppa._base.errors import ConfigurationError, warn
 from banppa._base.remedies import named
 from banppa._base.storable import storable
 from banppa._data.dataset import dataset_of
@@ -18,6 +18,7 @@ from banppa._engine.limits import require_memory
 from banppa._engine.monitor import Sweep
 from banppa._engine.shards import LocalShards
 from banppa._plugins import registry
+from banppa._plugins.declared import bypassed
 from banppa.bursts import Bursts
 from banppa.constraints import Constraint
 from banppa.likelihoods import Likelihood
@@ -135,6 +136,8 @@ class Model:
         for part in attrs.astuple(self, recurse=False):
             if isinstance(part, Component) and (reason := part.objection(self)):
                 raise ConfigurationError(reason)
+            if isinstance(part, Component) and (reason := bypassed(part)):
+                warn(reason)
 
     def fit(
         self,

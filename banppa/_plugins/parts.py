@@ -10,7 +10,8 @@ from banppa._engine.shards import Shards
 from banppa._engine.sweeps import Engine
 from banppa._plugins import registry
 from banppa.likelihoods import Likelihood
-from banppa.steps._gibbs import Gibbs, GibbsStep
+from banppa.steps._drawing import sampler_for
+from banppa.steps._gibbs import Gibbs
 from banppa.steps._mean_field import MeanFieldStep
 from banppa.steps._search import SearchPolicy
 
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def local_step(model: "Model") -> LocalStep:
-    return GibbsStep(model.local) if isinstance(model.local, Gibbs) else MeanFieldStep()
+    return sampler_for(model.local, model.allocation) if isinstance(model.local, Gibbs) else MeanFieldStep()
 
 
 def _are_counts(records: Table) -> bool:

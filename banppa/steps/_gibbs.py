@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, ClassVar, cast
 import attrs
 import numpy as np
 
-from banppa._base.component import Component, above
+from banppa._base.component import Component, above, definer
+from banppa._base.remedies import named, setting
 from banppa._base.storable import storable
 from banppa._base.types import Array
 from banppa._engine.local import Broadcast, LocalStep, Summary
 from banppa._engine.shards import Shard
 from banppa._numerics.tolerances import NO_EVENTS
 from banppa.priors import Allocation, Dirichlet
+from banppa.priors._allocation import NO_SPREAD
 from banppa.priors._dirichlet import learnt_from_labels, urn_of
 
 if TYPE_CHECKING:
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
 
 _FEW_EVENTS = 3.0  # keeps the separation prior's slope finite where two shapes share no events
 _MAX_COMPONENTS = 256  # a label is one byte
+_REPLACED = ("given", "posterior", "update", "expectations", "prior_terms", "statistics", "learn", "draw")  # by the urn
 
 # The leading arguments of the compiled loops: three of counts, rates in cells, concentrations, prior, exposure, gains.
 Problem = tuple[Array, Array, Array, Array, Array, Array, Array, Array]
@@ -45,13 +48,31 @@ def _labels(shard: Shard, problem: Problem, salt: int) -> Array:
     return first_labels(*problem, shard.credited, shard.keys, salt)
 
 
+def integrates_out(allocation: Allocation) -> bool:
+    """Whether the compiled urn is this allocation, and so passes over no method of its own."""
+    cls = type(allocation)
+    return issubclass(cls, Dirichlet) and all(definer(cls, name) is definer(Dirichlet, name) for name in _REPLACED)
+
+
+def has_spread(allocation: Allocation, size: int) -> bool:
+    """Whether its posterior, and its draws, are more than a point, on a few made-up sequences."""
+    counts = np.arange(4 * size).reshape(4, size) % 3 + 1.0
+    exposure = np.full(counts.shape, counts.sum(1).mean())
+    ready = allocation.prepare(counts.sum(1), exposure[:, 0], size)
+    params = ready.posterior(counts, exposure)
+    (means, logs), rng = ready.expectations(params), np.random.default_rng(0)
+    return bool((np.log(means) - logs > NO_SPREAD).any() and (ready.draw(params, rng) != ready.draw(params, rng)).any())
+
+
 @storable("gibbs")
 @attrs.frozen
 class Gibbs(Component):
-    """Sample each event's component with the weights integrated out, and average the sweeps.
+    """Sample each event's component, and average the sweeps.
 
     Mean field ignores that overlapping components trade events, and so prefers shapes that do not overlap.
     Sampling keeps that dependence. The evidence for a set of shapes comes from a particle filter.
+
+    The Dirichlet allocation's weights are integrated out. Any other's are drawn, which is slower.
     """
 
     n_particles: int = attrs.field(default=64, validator=above(0, whole=True))
@@ -64,16 +85,15 @@ class Gibbs(Component):
     """
 
     def objection(self, model: "Model") -> str | None:
-        if not isinstance(model.allocation, Dirichlet):
-            return (
-                f"Gibbs sampling integrates the weights out, which it cannot do for {type(model.allocation).__name__}. "
-                "Use allocation='dirichlet', or local='mean-field'."
-            )
+        mean_field = setting("local", "mean-field") + "."
+        if model.n_components > _MAX_COMPONENTS:
+            return f"Gibbs sampling takes at most {_MAX_COMPONENTS} components. Lower " + named("n_components") + "."
         if model.likelihood and model.likelihood.fractional:
             name = type(model.likelihood).__name__
-            return f"{name} counts fractions of events, which cannot be sampled. Use local='mean-field'."
-        if model.n_components > _MAX_COMPONENTS:
-            return f"Gibbs sampling takes at most {_MAX_COMPONENTS} components. Lower n_components."
+            return f"{name} counts fractions of events, which cannot be sampled. Use " + mean_field
+        if not (integrates_out(model.allocation) or has_spread(model.allocation, model.n_components)):
+            found = f"{type(model.allocation).__name__} gives each weight one value, so there is nothing to sample. "
+            return found + "Use " + setting("allocation", "dirichlet") + ", or " + mean_field
         return None
 
 
@@ -106,10 +126,14 @@ class GibbsStep(LocalStep):
         return attrs.evolve(shard, credited=credited, params=params, labels=labels), None
 
     def evidence(self, shard: Shard, given: Broadcast) -> tuple[float, float]:
+        return self.filtered(shard, _problem(shard, given))
+
+    def filtered(self, shard: Shard, problem: Problem) -> tuple[float, float]:
+        """The evidence under an urn, and its variance."""
         from banppa._numerics.loops.particles import log_evidence
 
-        problem, size = (*_problem(shard, given), shard.credited), self.settings.n_particles
-        first, second = (log_evidence(*problem, shard.keys, salt, _noise(size), size) for salt in (1, 2))
+        size = self.settings.n_particles
+        first, second = (log_evidence(*problem, shard.credited, shard.keys, n, _noise(size), size) for n in (1, 2))
         # The log of an unbiased estimate falls short by half its variance, which the pair measures.
         variance = (first - second) ** 2 / 2
         estimate = np.logaddexp(first, second) - np.log(2) + np.minimum(variance, 4) / 4

@@ -2,17 +2,31 @@
 
 import numpy as np
 
+from banppa._api.events import Events
+from banppa._base.hyperparameters import at_coordinates, hyperparameters_of
 from banppa._base.types import Array
+from banppa._numerics.tolerances import TINY
 from banppa.priors import Allocation
+from banppa.steps._gibbs import has_spread
 from banppa.testing._common import derivative, instance, require, require_close, small_fit
 
+_LEARNING_STEPS = 40  # learning may move one hyperparameter at a time
+_WIDEST_GAP, _GAP_SLACK = (
+    20.0,
+    0.05,
+)  # in ln E w - E ln w: the most that is checked, and the share it may be off by
+_SAMPLED_SWEEPS = 12  # enough to call every method that the sampler uses
 
-def check_allocation(allocation: Allocation | type[Allocation] | str) -> None:
+
+def check_allocation(allocation: Allocation | type[Allocation] | str, events: Events | None = None) -> None:
     """Check an allocation with one component and with three, at equal and unequal exposure.
 
     Sequences must be independent, and an empty one must have finite weights. Updates must climb to the optimum of
-    the bound, ``gradient`` must match finite differences, ``learn`` must not lower the bound, and draws must have
-    the right mean. A small fit must work, save and load.
+    the bound, ``gradient`` must match finite differences, ``learn`` must not lower the bound, and must move every
+    hyperparameter. Draws must have the right mean and mean log. A small fit must work, save and load, under mean
+    field and, unless the weights are point estimates, under Gibbs sampling.
+
+    :param events: For the small fits. Give events with covariates if the allocation reads any.
     """
     own: Allocation = instance("allocation", allocation)
     rng = np.random.default_rng(0)
@@ -29,7 +43,10 @@ def check_allocation(allocation: Allocation | type[Allocation] | str) -> None:
         _check_learning(ready, params)
         _check_draws(ready, params, rng)
     _check_regroup(ready, counts, exposure)
-    small_fit("allocation", own, n_components=3)
+    _check_hyperparameters(ready, counts, exposure)
+    small_fit("allocation", own, events, n_components=3)
+    if has_spread(own, 3):
+        small_fit("allocation", own, events, local="gibbs", max_sweeps=_SAMPLED_SWEEPS)
 
 
 def _bound(allocation: Allocation, params: Array, counts: Array, exposure: Array) -> Array:
@@ -95,11 +112,35 @@ def _check_learning(allocation: Allocation, params: Array) -> None:
 
 
 def _check_draws(allocation: Allocation, params: Array, rng: np.random.Generator) -> None:
-    weights = allocation.expectations(params)[0]
+    weights, logs = allocation.expectations(params)
     draws = np.array([allocation.draw(params, rng) for _ in range(1000)])
     require(draws.shape[1:] == weights.shape, allocation, "draw must return a (D, K) array.")
     noise = 6 * draws.std(0) / np.sqrt(len(draws)) + 1e-6 * weights.max()
     require((np.abs(draws.mean(0) - weights) <= noise).all(), allocation, "the mean of the draws is not E w.")
+    require((draws >= 0).all(), allocation, "a draw is negative.")
+    if (draws == draws[0]).all():  # a point estimate, or a stand-in for draws that the sampler will refuse
+        return
+    # Only weights that are well away from zero, since the log of a draw near it may underflow.
+    gaps, drawn = np.log(weights) - logs, np.log(draws + TINY)
+    misses = np.abs(drawn.mean(0) - logs) > 6 * drawn.std(0) / np.sqrt(len(draws)) + _GAP_SLACK * gaps + 1e-6
+    require(not (misses & (gaps < _WIDEST_GAP)).any(), allocation, "the mean log of the draws is not E ln w.")
+
+
+def _check_hyperparameters(allocation: Allocation, counts: Array, exposure: Array) -> None:
+    """From one end of its bounds or the other, each must move."""
+    found, params = hyperparameters_of(allocation), allocation.posterior(counts, exposure)
+    for at, each in enumerate(found):
+        moved = each.low == each.high
+        for end in (each.low, each.start, each.high):
+            tried = at_coordinates(allocation, [end if other is each else other.start for other in found])
+            for _ in range(0 if moved else _LEARNING_STEPS):
+                tried = tried.learn(tried.statistics(params))
+            moved = moved or abs(hyperparameters_of(tried)[at].start - end) > 1e-9
+        require(
+            moved,
+            allocation,
+            f"learn never moves the hyperparameter {each.name!r}. Learn it, or make it a plain field.",
+        )
 
 
 def _check_regroup(allocation: Allocation, counts: Array, exposure: Array) -> None:

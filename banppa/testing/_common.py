@@ -17,7 +17,9 @@ from banppa._base.component import Component
 from banppa._base.errors import ConvergenceWarning, ModelFileError
 from banppa._base.types import Array
 from banppa._plugins import registry
+from banppa._plugins.declared import bypassed
 from banppa.datasets._synthetic import mixture
+from banppa.steps import Gibbs
 
 _SMALL = {
     "allocation": "dirichlet",
@@ -66,6 +68,8 @@ def instance(slot: str, given: Any) -> Any:
             f"{type(component).__name__}: it cannot be hashed ({error}). Decorate the class with @attrs.frozen, "
             "and keep to fields that are numbers, strings, tuples of them, or None."
         ) from None
+    if reason := bypassed(component):
+        raise AssertionError(reason)
     return component
 
 
@@ -82,7 +86,7 @@ def small_fit(slot: str, component: Component, events: Events | None = None, **s
         fit = build("banppa", **_SMALL | settings | {slot: component}).fit(events, progress=False)
     finite = np.isfinite(fit.weights).all() and np.isfinite([fit.bound, fit.score(events)]).all()
     require(finite, component, "a small fit has weights, a bound or a score that is not finite.")
-    for before, after in pairwise(fit.history):
+    for before, after in pairwise(() if isinstance(fit.model.local, Gibbs) else fit.history):
         falls = after.round == before.round and after.objective < before.objective - 1e-7 * abs(before.objective)
         require(not falls, component, f"in a small fit, the bound fell from {before.objective} to {after.objective}.")
     with registry.named(slot, type(component)), tempfile.TemporaryDirectory() as folder:

@@ -24,7 +24,7 @@ def refusal(settings):
     """A word of the reason that these settings must be refused with, or None."""
     if settings["n_nodes"] == "exact" and settings["search"]:
         return "search=False"
-    if settings["local"] == "gibbs" and settings["allocation"] != "dirichlet":
+    if settings["local"] == "gibbs" and settings["allocation"] == "fixed":
         return "allocation='dirichlet'"
     return None
 
