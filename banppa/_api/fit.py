@@ -11,6 +11,7 @@ from banppa._api.events import Events
 from banppa._base.component import require_whole
 from banppa._base.types import Array, FilePath
 from banppa._data.dataset import Dataset, dataset_of
+from banppa._data.ids import are_fitted
 from banppa._engine.monitor import Sweep
 from banppa._posterior import bands, effects, forecast, inference, rescaling, simulation, stability, tables
 from banppa._posterior.burstiness import burstiness
@@ -196,12 +197,11 @@ class Fit:
         :param unseen: False scores more events of the fitted sequences, matched by id, at their fitted weights.
             True scores new sequences at the weights that :meth:`transform` gives them, which is optimistic.
             By default, sequences are the fitted ones if the fit knows all their ids, unless those ids are just
-            the positions 0, 1, 2, ... in a shorter list.
+            the positions 0, 1, 2, ... in a shorter list. If it knows only some, there is a warning.
         """
         records = self._posterior.aligned(dataset_of(events))
         if unseen is None:
-            numbered = len(events) != len(self.ids) and events.ids == tuple(range(len(events)))
-            unseen = numbered or any(name not in self._posterior.row_of for name in events.ids)
+            unseen = not are_fitted(self.ids, events.ids)
         if unseen:
             shifts = self._posterior.shifts_for(records)
             weights = inference.transform(self._posterior, records, shifts)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import attrs
+import numpy as np
 
 from banppa._api.events import Events
 from banppa._api.fit import Fit
@@ -41,7 +42,8 @@ def build(preset: str = "auto", **settings: Any) -> Model:
     known = attrs.fields_dict(Model)
     for name in settings.keys() - known.keys():
         raise ConfigurationError(f"A model has no setting named {name!r}. Its settings are: {', '.join(known)}.")
-    return Model(**PRESETS[preset] | settings)
+    plain = {name: value.item() if isinstance(value, np.generic) else value for name, value in settings.items()}
+    return Model(**PRESETS[preset] | plain)
 
 
 def fit(events: Events, preset: str = "auto", **settings: Any) -> Fit:

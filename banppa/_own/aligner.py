@@ -36,12 +36,9 @@ def groups_of(records: Table, by: str | None) -> tuple[Array, Array]:
     if by is None:
         return np.arange(records.n_sequences), np.arange(records.n_sequences)
     if records.covariates is None or by not in records.covariates:
-        raise DataError(
-            setting("shift", by)
-            + f" names no covariate of these events, which have {', '.join(map(repr, records.covariates or ())) or 'none'}. Give it in "
-            + setting("covariates")
-            + "."
-        )
+        names = ", ".join(map(repr, records.covariates or ())) or "none"
+        found = f" names no covariate of these events, which have {names}. Give it in "
+        raise DataError(setting("shift", by) + found + setting("covariates") + ".")
     return np.unique(records.covariates.labels(by), return_inverse=True)
 
 

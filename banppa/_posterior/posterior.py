@@ -8,10 +8,11 @@ import attrs
 import numpy as np
 
 from banppa._base.errors import DataError
+from banppa._base.remedies import in_python, setting
 from banppa._base.types import Array, read_only
 from banppa._data.covariates import Covariates
 from banppa._data.dataset import Dataset
-from banppa._data.ids import Ids
+from banppa._data.ids import Ids, positions_in
 from banppa._data.table import Domain, Exposure, Table
 from banppa._engine.gains import Gains
 from banppa._engine.monitor import Sweep
@@ -159,17 +160,18 @@ class Posterior:
     def forecaster(self) -> Forecaster:
         return Forecaster(self)
 
-    @cached_property
-    def row_of(self) -> dict[Hashable, int]:
-        return {name: row for row, name in enumerate(self.ids)}
-
     def rows(self, ids: Iterable[Hashable]) -> Array:
         if isinstance(ids, str) or not isinstance(ids, Iterable):
             raise DataError(f"Expected a list of ids. For one sequence, pass [{ids!r}].")
-        try:
-            return np.array([self.row_of[name] for name in ids], dtype=np.int64)
-        except KeyError as error:
-            raise DataError(f"The fit has no sequence {error.args[0]!r}. For new sequences, use transform.") from None
+        rows = positions_in(self.ids, ids := list(ids))
+        if (rows < 0).any():
+            raise DataError(
+                f"The fit has no sequence {ids[np.argmin(rows)]!r}; its ids are like {self.ids[0]!r}. "
+                + "For new sequences, "
+                + in_python("use transform", otherwise="pass " + setting("unseen", True))
+                + "."
+            )
+        return rows
 
     def numeric(self, times: Any) -> Array:
         numeric, domain = np.atleast_1d(self.clock.to_numeric(times)), self.domain
