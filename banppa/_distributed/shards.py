@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import attrs
 
+from banppa._distributed.allocator import Lease
 from banppa._engine.shards import Shard
 
 R = TypeVar("R")
@@ -19,10 +20,6 @@ class _Parcel:
     """Hides arguments from Dask, which would otherwise search them for tasks and rebuild their containers."""
 
     contents: tuple[Any, ...]
-
-
-def _unpack(parcel: _Parcel) -> _Parcel:
-    return parcel
 
 
 def _array_bytes(value: Any) -> int:
@@ -37,6 +34,7 @@ class Held:
 
     part: Any
     result: Any
+    lease: Lease | None = None
 
     def __sizeof__(self) -> int:
         # A few versions of a shard are alive at once and share most arrays, so each owns up to its share alone.
@@ -44,7 +42,9 @@ class Held:
 
 
 def _update(held: Held, parcel: _Parcel) -> Held:
-    return Held(*_collect(held, parcel))
+    lease = held.lease or Lease()
+    part, result = _collect(held, parcel)
+    return Held(part, result, lease)
 
 
 def _collect(held: Held, parcel: _Parcel) -> Any:
@@ -65,21 +65,23 @@ class RemoteShards:
     client: Any
     held: tuple[Any, ...]  # futures of Held
 
-    def _shared(self, *contents: Any) -> list[Any]:
-        """One copy of the arguments for all shards. It is a task, not scattered data, so it can be made again."""
-        return [self.client.submit(_unpack, _Parcel(contents), pure=False)] * len(self.held)
+    def _map(self, task: Callable[..., Any], *contents: Any) -> list[Any]:
+        """The arguments ride in each task. As a task of their own, they would cost a trip from worker to worker."""
+        return self.client.map(task, self.held, [_Parcel(contents)] * len(self.held), pure=False)
 
-    def _updated(self, parcels: list[Any]) -> tuple["RemoteShards", list[Any]]:
-        held = self.client.map(_update, self.held, parcels, pure=False)
+    def _updated(self, held: list[Any]) -> tuple["RemoteShards", list[Any]]:
         return RemoteShards(self.client, tuple(held)), results_of(self.client, held)
 
     def update(self, function: Callable[..., tuple[Any, R]], *args: Any) -> tuple["RemoteShards", list[R]]:
-        return self._updated(self._shared(function, *args))
+        return self._updated(self._map(_update, function, *args))
 
     def update_each(
         self, function: Callable[..., tuple[Any, R]], items: Sequence[Any]
     ) -> tuple["RemoteShards", list[R]]:
-        return self._updated([self.client.submit(_unpack, _Parcel((function, item)), pure=False) for item in items])
+        pairs = zip(self.held, items, strict=True)
+        return self._updated(
+            [self.client.submit(_update, held, _Parcel((function, item)), pure=False) for held, item in pairs]
+        )
 
     def collect(self, function: Callable[..., R], *args: Any) -> list[R]:
-        return self.client.gather(self.client.map(_collect, self.held, self._shared(function, *args), pure=False))
+        return self.client.gather(self._map(_collect, function, *args))
