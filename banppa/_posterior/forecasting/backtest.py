@@ -9,7 +9,7 @@ from banppa._base.remedies import named, setting
 from banppa._base.types import Array
 from banppa._base.wording import count_of
 from banppa._data.dataset import Dataset
-from banppa._data.ids import Ids
+from banppa._data.ids import Ids, positions_in
 from banppa._data.spans import Spans
 from banppa._numerics.tolerances import ROUNDING, SMALL
 from banppa._posterior.bands import tail_of
@@ -62,7 +62,7 @@ def _before(events: Dataset, times: Any, name: str) -> Dataset:
 def _warn_if_fitted(fit: "Posterior", events: Dataset) -> None:
     """An id alone may be a mere position in a list, so the number of events must match too."""
     totals = events.table.totals()
-    rows = np.array([fit.row_of.get(name, -1) for name in events.ids])
+    rows = positions_in(fit.ids, events.ids)
     same = (rows >= 0) & (fit.totals[rows] == totals)
     if same[totals > 0].sum() > _MOSTLY * np.count_nonzero(totals):
         warn(
