@@ -39,3 +39,7 @@ class Grid:
 
 def tally_of(counts: NodeCounts) -> Tally:
     return attrs.evolve(counts._tally, constant=counts.constant)
+
+
+def nodes_of(grid: Grid) -> Nodes:
+    return grid._nodes

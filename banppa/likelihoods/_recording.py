@@ -1,0 +1,99 @@
+"""What a likelihood declares about how events become records, and what follows from that for the engine."""
+
+import attrs
+import numpy as np
+
+from banppa._base.component import definer
+from banppa._base.errors import ConfigurationError, DataError
+from banppa._base.hyperparameters import at_coordinates, hyperparameters_of
+from banppa._base.types import Array
+from banppa._data.table import Table
+from banppa._numerics.integrals import Integrals
+from banppa.likelihoods._batches import discounted
+from banppa.likelihoods._builtin import EventTimes, IntervalCounts, Likelihood, count_on, lags_of
+from banppa.likelihoods._lags import LEVELS, Lags, lagged
+from banppa.likelihoods._nodes import Nodes, Tally
+
+_PROBES = 5  # values of a hyperparameter, at which it is tried for an effect
+_ROUNDING_SALT = 0x5EED  # any number that no other use of a sequence's random stream takes
+
+
+def ratio_of(likelihood: Likelihood) -> float:
+    """:meth:`Likelihood.variance_to_mean`, checked."""
+    ratio = likelihood.variance_to_mean()
+    if not (isinstance(ratio, int | float | np.number) and 1 <= float(ratio) < np.inf):
+        name = type(likelihood).__name__
+        raise ConfigurationError(f"{name}'s variance_to_mean gave {ratio!r}. Return one finite number, 1 or more.")
+    return float(ratio)
+
+
+def variance_setters(likelihood: Likelihood) -> Array:
+    """(H,) whether each hyperparameter changes the variance-to-mean ratio, somewhere within its bounds."""
+    declared = hyperparameters_of(likelihood)
+
+    def ratio(moved: object, to: float) -> float:
+        return ratio_of(at_coordinates(likelihood, [to if each is moved else each.start for each in declared]))
+
+    ratios = [{ratio(each, to) for to in np.linspace(each.low, each.high, _PROBES)} for each in declared]
+    return np.array([len(found) > 1 for found in ratios], bool)
+
+
+def excludes_bursts(likelihood: Likelihood) -> str | None:
+    """Why a model of bursts cannot be used with it, or None. Each would discount the same records again."""
+    name = f"The likelihood {type(likelihood).__name__}"
+    if ratio_of(likelihood) > 1 or variance_setters(likelihood).any():
+        return f"{name} allows for overdispersion itself"
+    return f"{name} does not say how events become records" if unsaid(likelihood) else None
+
+
+def places_by_lags(likelihood: Likelihood) -> bool:
+    """Whether its ``place`` is a built-in one, which follows whatever lags are declared."""
+    return type(likelihood).place in (EventTimes.place, IntervalCounts.place)
+
+
+def unsaid(likelihood: Likelihood) -> str | None:
+    """Why it is not known how events become records, with the remedy, or None if it is known."""
+    cls = type(likelihood)
+    placer, lagger = definer(cls, "place"), definer(cls, "lag_quantiles")
+    if likelihood.lag_quantiles(LEVELS.copy()) is None:
+        cause = "does not say how events become records"
+    elif not (places_by_lags(likelihood) or cls.__mro__.index(lagger) <= cls.__mro__.index(placer)):
+        cause = f"has its own place method, which the lags that it inherits from {lagger.__name__} may not describe"
+    else:
+        return None
+    return f"The likelihood {cls.__name__} {cause}. Give it a lag_quantiles method; zeros mean no lag."
+
+
+def _require_reach(records: Table, lags: Lags, name: str) -> None:
+    domain = records.domain
+    first = records.times - domain.tick if records.starts is None else records.starts
+    last = records.times + domain.tick if records.ends is None else records.ends
+    if ((last < domain.start + lags.quantiles[0]) | (first > domain.end + lags.quantiles[-1])).any():
+        raise DataError(
+            f"Under {name}, whose lags are from {lags.quantiles[0]:.6g} to {lags.quantiles[-1]:.6g}, some records can "
+            "only have come from events outside the window. Widen the window to hold those events, and say with "
+            "observed= when records were kept."
+        )
+
+
+def observed_on(
+    nodes: Nodes, likelihood: Likelihood, records: Table, keys: Array
+) -> tuple[Tally, Integrals | None, Array]:
+    """The counts, the exposure of each pattern in the time of events, and each sequence's pattern.
+
+    The exposure is None where every event is recorded, once. Overdispersed records are worth less, so both they and
+    the exposure are divided by the variance-to-mean ratio, and the weights keep their unit.
+    """
+    from banppa._numerics.loops.placement import uniforms
+
+    counts, lags, ratio = count_on(nodes, likelihood, records), lags_of(likelihood), ratio_of(likelihood)
+    if records.exposure is None and lags is None and ratio == 1:
+        return counts, None, np.zeros(0, np.int64)
+    if lags and not records.domain.periodic:
+        _require_reach(records, lags, type(likelihood).__name__)
+    own = records.watched().compact()
+    if ratio > 1:
+        counts = discounted(counts, ratio, uniforms(keys, _ROUNDING_SALT, 1)[:, 0] if nodes.whole else None)
+        own = attrs.evolve(own, weights=own.weights / ratio)
+    watched = nodes.spans(own.owners(), own.starts, own.ends, own.weights, own.n_patterns)
+    return counts, lagged(watched, lags, nodes) if lags else watched, own.pattern
