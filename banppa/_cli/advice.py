@@ -9,7 +9,9 @@ from banppa._api.model import Model
 from banppa._base.remedies import Setting, reworded
 from banppa._cli.options import FORECAST, INPUT, MODEL
 
-_FLAGS = {option.name: option.flag for option in (*INPUT, *MODEL, *FORECAST)} | {
+_OPTIONS = (*INPUT, *MODEL, *FORECAST)
+_OPPOSITES = {option.name: option.opposite[0] for option in _OPTIONS if option.opposite}
+_FLAGS = {option.name: option.flag for option in _OPTIONS} | {
     "n_threads": "--threads",
     "checkpoint": "--checkpoint",
     "unseen": "--unseen",
@@ -25,7 +27,7 @@ def typed(name: str, value: Any = ...) -> str:
     """The flag for a keyword, and its value as a shell would take it."""
     flag = _FLAGS[name]
     if value is False:
-        return "--monthfirst" if name == "dayfirst" else flag.replace("--", "--no-", 1)
+        return _OPPOSITES.get(name, flag.replace("--", "--no-", 1))
     return flag if value is ... or value is True else f"{flag} {shlex.join(_words(value))}"
 
 

@@ -12,7 +12,7 @@ from banppa._base.wording import count_of
 from banppa._cli import console, options, stored_options, tables
 from banppa._cli.console import Status
 from banppa._cli.destination import require_free
-from banppa._data.dataset import Dataset, dataset_of
+from banppa._data.ids import positions_in
 from banppa._posterior.posterior import posterior_of
 
 
@@ -30,7 +30,7 @@ def forecast(args: argparse.Namespace) -> int:
         whole, events = events, events.before(before)
         if n_later := whole.n_events - events.n_events:
             console.tell(f"set aside {count_of(n_later, 'event')} from {before} on.")
-    ahead = fit.forecast(_with_fitted_ids(fit, events), **asked)
+    ahead = fit.forecast(events, **asked)
     if not before and not inputs.keys() & {"exit", "observed"} and inputs.get("window", [None, None])[1] is None:
         console.tell(
             "every sequence is taken as watched to the end of the fitted window, or to the file's last event if that "
@@ -43,8 +43,8 @@ def forecast(args: argparse.Namespace) -> int:
 
 def score(args: argparse.Namespace) -> int:
     fit, events, _ = _load(args)
-    events = _with_fitted_ids(fit, events)
-    unseen = set(events.ids) != set(fit.ids) if args.unseen is None else args.unseen
+    same_set = len(events) == len(fit.ids) and (positions_in(fit.ids, events.ids) >= 0).all()
+    unseen = not same_set if args.unseen is None else args.unseen
     value = fit.score(events, unseen=unseen)
     weights = "weights inferred from these events, which is optimistic" if unseen else "their fitted weights"
     console.tell(
@@ -100,10 +100,3 @@ def _read(fit: banppa.Fit, path: Path, inputs: dict[str, Any], past_the_window: 
     domain, end = posterior_of(fit).domain, posterior_of(fit).clock.to_numeric(events.window[1])
     widened = end > domain.end + 1e-7 * domain.length  # by the cell of a time that was rounded down to the very end
     return events.before(fit.window[1]) if widened else events
-
-
-def _with_fitted_ids(fit: banppa.Fit, events: banppa.Events) -> banppa.Events:
-    """A file's ids are text, while those of a fit made in Python may be numbers."""
-    fitted: dict[Any, Any] = {tuple(map(str, id)) if isinstance(id, tuple) else str(id): id for id in fit.ids}
-    ids = tuple(fitted.get(id, id) for id in events.ids)
-    return banppa.Events(Dataset(ids, dataset_of(events).timeline, dataset_of(events).table))

@@ -1,18 +1,15 @@
-"""What reaches the terminal: exit statuses, one-line messages, and remedies spelt as flags."""
+"""What reaches the terminal: exit statuses and one-line messages."""
 
 import contextlib
 import io
 import os
-import re
-import shlex
 import sys
 import warnings
 from collections.abc import Iterator
 from typing import Any, TextIO
 
 from banppa._base.errors import BanppaWarning
-from banppa._cli import advice
-from banppa._cli.options import INPUT, MODEL
+from banppa._cli.advice import with_flags
 
 
 class Status:
@@ -21,45 +18,6 @@ class Status:
     USAGE = 2
     INTERRUPTED = 130
     CLOSED_PIPE = 141
-
-
-_FLAGS = {option.name: option.flag for option in (*INPUT, *MODEL)} | {"n_threads": "--threads"}
-_QUOTED = r"""(?:'[^']*'|"[^"]*")"""
-_PYTHON = re.compile(
-    rf"(?<![\w=]){_QUOTED}"  # the user's own text, which stays as it is
-    rf"|(?<![\w/\\.-])(?P<name>{'|'.join(_FLAGS)})=(?P<value>{_QUOTED}|\([^()]*\)|-?\w+(?:\.\d+)?)?"
-    rf"|(?<![\w/\\.-])(?:Model's )?(?P<bare>{'|'.join(name for name in _FLAGS if '_' in name)})\b(?!\.\w)"
-)
-_PHRASES = {
-    " to read_events": "",
-    ", or pass the lists to Events.from_sequences": "",
-    ", or None.": ".",
-    ", n_inducing or n_nodes": " or n_inducing",
-    "Model's tolerance": "--tolerance",
-    "given as None": "given as none",
-    'or build these events with that one and outside="drop"': 'or pass outside="drop"',
-    "For new sequences, use transform.": "For new sequences, pass --unseen.",
-}
-
-
-def with_flags(message: str) -> str:
-    """The library's message with ``missing="drop"`` spelt as ``--missing drop``, and so on."""
-    message = advice.with_flags(message)
-    for python, plain in _PHRASES.items():
-        message = message.replace(python, plain)
-    return _PYTHON.sub(_as_flag, message)
-
-
-def _as_flag(match: re.Match[str]) -> str:
-    name, value = match["name"] or match["bare"], match["value"]
-    if name is None:
-        return match[0]
-    if value == "False":
-        return "--monthfirst" if name == "dayfirst" else f"--no-{name}"
-    if value in (None, "True"):
-        return _FLAGS[name]
-    parts = value[1:-1].split(", ") if value.startswith("(") else [value]
-    return " ".join([_FLAGS[name], *(shlex.quote(part.strip("'\"")) for part in parts)])
 
 
 def _printable(line: str) -> str:

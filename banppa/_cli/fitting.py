@@ -12,10 +12,8 @@ from banppa._base.errors import BanppaError, ConfigurationError, is_interrupt
 from banppa._cli import advice, console, fields, folder, options
 from banppa._cli.console import Status
 from banppa._cli.destination import require_free
+from banppa._reading.files import is_parquet
 from banppa._report import write_report
-
-_NOT_ON_A_CLUSTER = ("separator", "decimal", "encoding", "sheet", "example")
-_OTHER_FORMATS = (".csv", ".tsv", ".txt", ".json", ".jsonl", ".xlsx", ".gz", ".bz2", ".xz", ".zip")
 
 
 def run(args: argparse.Namespace, warned: list[str]) -> int:
@@ -23,7 +21,7 @@ def run(args: argparse.Namespace, warned: list[str]) -> int:
     _check_source(args, inputs)
     model = fields.model_from(options.given(args, options.MODEL), args.set)
     sources = [Path(args.file), *options.files_read(inputs)] if args.file else []
-    results = folder.names(effects="covariates" in inputs or args.example == "delays", shifts=False)
+    results = folder.names(effects="covariates" in inputs or args.example == "delays", shifts=bool(model.shift))
     require_free([args.out / name for name in results], args.force, [*sources, args.checkpoint])
     if args.checkpoint:
         if args.checkpoint.resolve() in [(args.out / name).resolve() for name in results]:
@@ -44,7 +42,7 @@ def run(args: argparse.Namespace, warned: list[str]) -> int:
         fit,
         events=events,
         source=f"the {args.example} example" if args.example else Path(args.file).name,
-        warnings=[*warned, *map(console.with_flags, fit.warnings)],
+        warnings=[*warned, *map(advice.with_flags, fit.warnings)],
         inputs=dict(advice.typed(name, value).partition(" ")[::2] for name, value in inputs.items()),
     )
     if args.stability and events is not None and not interrupted:
@@ -79,21 +77,14 @@ def _check_source(args: argparse.Namespace, inputs: dict[str, Any]) -> None:
         raise ConfigurationError("Name a FILE of events before the options, or try --example delays.")
     if not args.example:
         options.require_columns(inputs)
-    for name in _NOT_ON_A_CLUSTER if args.scheduler else ():
-        if getattr(args, name) is not None:
-            raise ConfigurationError(f"--{name} does not apply to a fit on a cluster. Leave out it or --scheduler.")
-    if args.scheduler and _is_not_parquet(Path(args.file)):
-        raise ConfigurationError(
-            f"A cluster reads Parquet, which {args.file} is not. Convert it, or leave out --scheduler to fit it here."
-        )
-
-
-def _is_not_parquet(path: Path) -> bool:
-    """Judged by the contents if this machine has the file, and otherwise by a telling name."""
-    if not path.is_file():
-        return not path.is_dir() and path.suffix.lower() in _OTHER_FORMATS
-    with path.open("rb") as file:
-        return file.read(4) != b"PAR1"
+    if args.scheduler and args.example:
+        raise ConfigurationError("--example does not apply to a fit on a cluster. Leave out it or --scheduler.")
+    for option in options.OF_TEXT_AND_SHEETS if args.scheduler and is_parquet(args.file) else ():
+        if option.name in inputs:
+            raise ConfigurationError(
+                f"{option.flag} does not apply, since the cluster's workers read {args.file} as Parquet. "
+                "Leave it out, or check the path."
+            )
 
 
 def _read(args: argparse.Namespace, inputs: dict[str, Any]) -> banppa.Events:

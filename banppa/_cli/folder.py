@@ -41,6 +41,8 @@ class Folder:
         }
         if has_effects(posterior_of(fit)):
             lines["effects.csv"] = tables.effect_lines(fit)
+        if fit.model.shift:
+            lines["shifts.csv"] = tables.sequence_lines(keys, fit.ids, {"shift": fit.shifts})
 
         def save(draft: Path) -> None:
             fit.save(draft)

@@ -18,6 +18,7 @@ class Option:
     metavar: str | tuple[str, ...] | None
     help: str
     details: dict[str, Any] = attrs.Factory(dict)  # for add_argument
+    opposite: tuple[str, str] | None = None  # a flag that gives False, and its help
 
     @property
     def flag(self) -> str:
@@ -67,7 +68,12 @@ _SWITCH = {"action": argparse.BooleanOptionalAction}
 _POLICY = {"choices": ["error", "drop"]}
 
 COLUMNS = (
-    Option("sequence", "COL", "the column, or columns, that say whose each event is", _COLUMNS),
+    Option(
+        "sequence",
+        "COL",
+        "the column, or columns, that say whose each event is; with no header, 1 is the first",
+        _COLUMNS,
+    ),
     Option("time", "COL", "the column of times, or columns to join, such as a date and a time of day", _COLUMNS),
     Option("end", "COL", "a column that makes each row the interval from its time up to this end", _COLUMNS),
     Option("count", "COL", "a column with the number of events in each row"),
@@ -112,20 +118,43 @@ TIME = (
     Option("unit", "UNIT", "what rates are per, for dates and durations (default: day, or hour within a day)"),
     Option("timezone", "ZONE", "the zone to work in, such as Europe/Paris; times without a zone are taken to be in it"),
 )
-FILE = (
+_OF_TIMES = (
     Option("time_format", "FORMAT", "a strptime format such as %%H%%M, or unix, unix_ms, unix_us, unix_ns or excel"),
-    Option("dayfirst", None, "read 03/04/2020 as 3 April", {"action": "store_const", "const": True}),
+    Option(
+        "dayfirst",
+        None,
+        "read 03/04/2020 as 3 April",
+        {"action": "store_const", "const": True},
+        ("--monthfirst", "read 03/04/2020 as March 4"),
+    ),
+)
+OF_TEXT_AND_SHEETS = (
     Option("separator", "CHAR", "the character between fields, or tab or space", {"type": _separator}),
     Option("decimal", "CHAR", "the decimal mark: a point or a comma"),
     Option("encoding", "NAME", "the text encoding, such as cp1250"),
     Option("sheet", "NAME", "the sheet of a workbook"),
 )
+FILE = (*_OF_TIMES, *OF_TEXT_AND_SHEETS)
 INPUT = (*COLUMNS, *TIME, *FILE)
 
 MODEL = (
     Option("preset", None, "auto (the default), or one of the paper's three models", {"choices": list(PRESETS)}),
     Option("n_components", "K", "the number of shapes, or the most that a search may use", {"type": whole(1)}),
     Option("search", None, "whether to search for the number of shapes, as auto does", _SWITCH),
+    Option(
+        "bursts",
+        "NAME",
+        "allow for bursts within a sequence, as auto does; NAME chooses the model of them (default: echoes)",
+        {"nargs": "?", "const": True},
+        ("--no-bursts", "fit the plain Poisson model, as the paper's presets do"),
+    ),
+    Option(
+        "shift",
+        "COVARIATE",
+        "let each sequence run early or late; those with one value of COVARIATE share a shift",
+        {"nargs": "?", "const": True},
+        ("--no-shift", "keep every sequence on one clock (the default)"),
+    ),
     Option("n_inducing", "M", "inducing points for each shape; more allow finer detail", {"type": whole(2)}),
     Option("kernel", "NAME", "how smooth the shapes are"),
     Option("allocation", "NAME", "the prior on each sequence's weights"),

@@ -88,7 +88,7 @@ def _fit(commands: Any) -> None:
     add(
         "--scheduler",
         metavar="ADDRESS",
-        help="fit on this Dask cluster; FILE is then Parquet that its workers can read",
+        help="fit on this Dask cluster; its workers read FILE if it is Parquet, and are sent any other kind",
     )
 
 
@@ -153,6 +153,6 @@ def _group(parser: argparse.ArgumentParser, title: str, members: tuple[Option, .
     add = parser.add_argument_group(title, note).add_argument
     for option in members:
         add(option.flag, metavar=option.metavar, help=option.help, **option.details)
-        if option.name == "dayfirst":
-            add("--monthfirst", dest="dayfirst", action="store_const", const=False, help="read 03/04/2020 as March 4")
+        if option.opposite:
+            add(option.opposite[0], dest=option.name, action="store_const", const=False, help=option.opposite[1])
     return add

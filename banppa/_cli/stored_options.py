@@ -10,11 +10,11 @@ import numpy as np
 from banppa._api.fit import Fit
 from banppa._base.errors import ConfigurationError, ModelFileError
 from banppa._cli.advice import typed
-from banppa._cli.options import INPUT, files_among
+from banppa._cli.options import INPUT, OF_TEXT_AND_SHEETS, files_among
 from banppa._posterior.posterior import posterior_of
 
 _MEMBER = "input_options.npy"
-_OF_ONE_FILE = ("window", "observed", "separator", "decimal", "encoding", "sheet")
+_OF_ONE_FILE = ("window", "observed", *(option.name for option in OF_TEXT_AND_SHEETS))
 _TABLES = "covariate_files"  # their names alone, for a reminder; a model never says which file to open
 
 

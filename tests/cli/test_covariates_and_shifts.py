@@ -15,7 +15,7 @@ QUICK = ["--no-search", "--local", "mean-field", "--n-components", 1, "--n-induc
 
 @pytest.fixture(autouse=True)
 def files(tmp_path, monkeypatch):
-    """Twelve users in two arms, of whom the last has no event. The arm 02 has three times the rate."""
+    """Twelve users in two arms, of whom the last has no event. Arm 2 has three times the rate."""
     rng, users = (
         np.random.default_rng(0),
         pd.DataFrame({"user": [f"u{n}" for n in range(12)], "=dose": np.arange(12) % 3}),
@@ -64,3 +64,12 @@ def test_an_earlier_fits_table_is_removed_but_not_a_file_of_the_users(fit, tmp_p
     (tmp_path / "out" / "shifts.csv").write_text("nurse,shift\n")
     assert fit("--force")[0] == 0
     assert sorted(os.listdir("out")) == ["model.npz", "report.html", "shapes.csv", "shifts.csv", "weights.csv"]
+
+
+def test_shifts_are_written_for_each_sequence(fit):
+    events = pd.read_csv("events.csv")
+    events.assign(t=events.t + 6 * events.arm).to_csv("events.csv", index=False)
+    assert fit("--covariates", "arm", "--shift", "arm", "--window", 0, 120)[0] == 0
+    shifts, fitted = pd.read_csv("out/shifts.csv"), banppa.load("out/model.npz")
+    assert shifts.to_dict("list") == {"user": list(fitted.ids), "shift": pytest.approx(fitted.shifts)}
+    assert shifts["shift"][1] - shifts["shift"][0] == pytest.approx(6, abs=2)

@@ -24,6 +24,9 @@ def model_of(words):
             "--set kernel.lengthscale=2e-1 --kernel matern52 --set kernel.learn=False",
             {"kernel": Matern52(0.2, learn=False)},
         ),
+        ("--no-bursts --shift", {"bursts": False, "shift": True}),
+        ("--preset lppa --bursts --shift 007", {"preset": "lppa", "bursts": True, "shift": "007"}),
+        ("--bursts echoes --no-shift", {}),
         ("--set kernel=matern52 kernel.lengthscale=0.2", {"kernel": Matern52(0.2)}),
         ("--set warp=false n_nodes=300 start=random", {"warp": False, "n_nodes": 300, "start": "random"}),
         (

@@ -12,7 +12,6 @@ import pytest
 
 import banppa
 from banppa._cli import fitting
-from banppa._cli.console import with_flags
 from banppa._cli.tables import cell
 from banppa._engine.monitor import Monitor
 
@@ -100,9 +99,8 @@ def test_a_warning_about_the_input_reaches_the_report(run, tmp_path, no_report):
         ("--example flights --allocation fixed", 2, "--local mean-field"),
         ("--example flights --n-components 0", 2, "1 or more"),
         ("--example flights --n-comp 3", 2, "--help"),
-        ("{trips} --sequence from --time when --sheet a --scheduler tcp://127.0.0.1:1", 2, "--sheet does not apply"),
-        ("{trips} --sequence from --time when --scheduler nowhere", 2, "A cluster reads Parquet"),
-        ("on-workers/*.csv --sequence from --time when --scheduler nowhere", 2, "A cluster reads Parquet"),
+        ("a.parquet --sequence from --time when --sheet a --scheduler unused", 2, "--sheet does not apply"),
+        ("--example flights --bursts nope", 2, "echoes"),
     ],
 )
 def test_bad_input_is_one_line_and_writes_nothing(run, trips, tmp_path, words, status, remedy):
@@ -111,20 +109,6 @@ def test_bad_input_is_one_line_and_writes_nothing(run, trips, tmp_path, words, s
     assert line.startswith("banppa: error: ")
     assert remedy in line
     assert not os.listdir(tmp_path)
-
-
-@pytest.mark.parametrize(
-    ("python", "flags"),
-    [
-        ("Pass time_format='%d/%m/%Y %H:%M'.", "Pass --time-format '%d/%m/%Y %H:%M'."),
-        ("Correct observed=, entry= or exit=.", "Correct --observed, --entry or --exit."),
-        ("Pass resolution=0. Or search=False.", "Pass --resolution 0. Or --no-search."),
-        ("A sequence's rate; raise n_inducing.", "A sequence's rate; raise --n-inducing."),
-        ("The first is t=3 in 'window=2', of max_sweeps.csv.", "The first is t=3 in 'window=2', of max_sweeps.csv."),
-    ],
-)
-def test_keywords_become_flags_but_the_users_text_does_not(python, flags):
-    assert with_flags(python) == flags
 
 
 def test_results_are_replaced_only_by_force(run, fit_trips, tmp_path, no_report, request):
@@ -198,7 +182,7 @@ def test_a_scheduler_gets_the_path_and_the_options(run, fit_trips, results, tmp_
         given.update(options, source=source, client=client)
         return banppa.load(results / "model.npz")
 
-    fit_trips = ["fit", "on-workers/trips.parquet", *fit_trips[2:]]
+    fit_trips = [*fit_trips, "--separator", ","]
     given, cluster = {}, ["--out", tmp_path, "--scheduler", "tcp://127.0.0.1:1", "--checkpoint", tmp_path / "state"]
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert "banppa[dask]" in run(*fit_trips, *cluster)[2][0]
@@ -216,3 +200,11 @@ def test_an_ascii_terminal_gets_no_traceback(trips, tmp_path):
     done = subprocess.run([sys.executable, "-m", "banppa", *words], env=environment, capture_output=True, text=True)
     assert (done.returncode, len(done.stderr.splitlines())) == (1, 1)
     assert r"Z\xfcrich" in done.stderr
+
+
+def test_a_file_with_no_header_is_read_by_position_now_and_later(run, fit_trips, trips, tmp_path, no_report):
+    (bare := tmp_path / "bare.csv").write_bytes(trips.read_bytes().partition(b"\n")[2])
+    words = [{"from": "1", "line": "2", "when": "3"}.get(word, word) for word in fit_trips[2:]]
+    assert run("fit", bare, *words, "--out", tmp_path)[0] == 0
+    assert f"of {no_report[0][0].n_events} events" in run("score", tmp_path, bare)[2][0]
+    assert no_report[0][0].n_events == len(bare.read_bytes().splitlines())

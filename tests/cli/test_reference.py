@@ -27,6 +27,7 @@ def rows_by_table():
 def usage(action):
     value = "|".join(action.choices) if action.choices else action.metavar if action.nargs != 0 else ""
     value = " ".join(value) if isinstance(value, tuple) else value + " ..." * (action.nargs == "+")
+    value = f"[{value}]" if action.nargs == "?" and action.option_strings else value
     return f"{', '.join(action.option_strings)} {value}".strip()
 
 
