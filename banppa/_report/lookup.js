@@ -14,11 +14,11 @@ const sum = (values) => values.reduce((a, b) => a + b, 0);
 
 const data = JSON.parse(byId("sequence-data").textContent);
 const observed = new Map(data.observed.map(([row, level, rates, steps]) => [row, { level, rates, steps }]));
-const sequences = data.sequences.map(([row, id, events, usual, weights, values]) => {
+const sequences = data.sequences.map(([row, id, events, usual, weights, values, shift = 0, remarks = []]) => {
   const total = sum(weights) || 1;
   const shares = weights.map((weight) => weight / total);
   const main = shares.findIndex((share) => share > MAJORITY);
-  return { row, id, key: id.toLowerCase(), events, usual, weights, shares, main, values };
+  return { row, id, key: id.toLowerCase(), events, usual, weights, shares, main, values, shift, remarks };
 });
 const state = { sorted: [], matches: [], shown: PAGE, chosen: null };
 
@@ -45,6 +45,8 @@ function comparison(order) {
     most: (a, b) => b.events - a.events,
     fewest: (a, b) => a.events - b.events,
     id: (a, b) => collator.compare(a.id, b.id),
+    earliest: (a, b) => a.shift - b.shift,
+    latest: (a, b) => b.shift - a.shift,
     unusual: (a, b) => a.usual - b.usual,
   };
   const [, covariate] = order.split("covariate ");
@@ -97,8 +99,8 @@ function choose(sequence) {
   byId("detail").hidden = !sequence;
   list();
   if (!sequence) return;
-  const { id, events, usual, shares, weights, row, values } = sequence;
-  const facts = [`${count(events)} event${events === 1 ? "" : "s"}.`];
+  const { id, events, usual, shares, weights, row, values, remarks } = sequence;
+  const facts = [`${count(events)} event${events === 1 ? "" : "s"}.`, ...remarks];
   if (shares.length > 1) facts.push(`Its fitted curve matches the overall pattern by ${usual}%.`);
   if (!observed.has(row)) facts.push("Its events are not in this file.");
   byId("chosen").textContent = id;
@@ -114,7 +116,7 @@ function choose(sequence) {
 // The height of a rate from 0 to 1, and the rates to label.
 function scale(total, rates) {
   const top = Math.max(...total, ...rates) || 1;
-  if (data.logarithmic) {
+  if (data.knee) {
     const [low, high] = [Math.log10(Math.max(Math.min(...total) / 3, top / 1e6)), Math.log10(2 * top)];
     const step = Math.ceil((high - low) / 4);
     const levels = [0, 1, 2, 3, 4].map((n) => 10 ** (Math.ceil(low) + n * step)).filter((level) => level <= 2 * top);
@@ -126,13 +128,24 @@ function scale(total, rates) {
   return { levels, height: (rate) => rate / (1.1 * top) };
 }
 
-function plot({ id, weights, shares }, { level = 0, rates = [], steps = [] } = {}) {
-  const parts = data.shapes.map((shape, k) => shape.map((density) => density * weights[k]));
-  const total = data.places.map((_, at) => sum(parts.map((part) => part[at])));
+// Times are ages: shares of the window. On a cycle they wrap, and otherwise a shape holds its value past an end.
+const inside = (age) => (data.periodic && (age < 0 || age > 1) ? age - Math.floor(age) : Math.min(Math.max(age, 0), 1));
+const placeOf = (age) => (data.knee ? Math.asinh(age / data.knee) / Math.asinh(1 / data.knee) : age);
+
+function densities(age) {
+  const next = data.ages.findIndex((other, at) => at && (other >= age || at === data.ages.length - 1));
+  const along = (age - data.ages[next - 1]) / (data.ages[next] - data.ages[next - 1] || 1);
+  return data.shapes.map((shape) => shape[next - 1] + along * (shape[next] - shape[next - 1]));
+}
+
+function plot({ id, weights, shares, shift }, { level = 0, rates = [], steps = [] } = {}) {
+  const ages = [...new Set([...data.ages, ...data.ages.map((age) => inside(age + shift))])].sort((a, b) => a - b);
+  const columns = ages.map((age) => densities(inside(age - shift)).map((density, k) => density * weights[k]));
+  const [parts, total] = [weights.map((_, k) => columns.map((column) => column[k])), columns.map(sum)];
   const { levels, height } = scale(total, rates);
   const y = (rate) => SIZE * (1 - height(rate));
   const line = (curve, stroke, name) =>
-    drawing("polyline", { class: name, stroke, points: curve.map((rate, at) => `${SIZE * data.places[at]},${y(rate)}`).join(" ") });
+    drawing("polyline", { class: name, stroke, points: curve.map((rate, at) => `${SIZE * placeOf(ages[at])},${y(rate)}`).join(" ") });
   const edges = data.edges[level];
   const bars = rates.map((rate, at) => {
     const [left, width] = [edges[at], edges[at + 1] - edges[at]].map((share) => `${100 * share}%`);

@@ -37,7 +37,7 @@ def lookup(time: TimeAxis, found: list[Finding], events: Dataset | None) -> Html
         "section",
         tag("h2", "Look up a sequence"),
         *(tag("p", text, class_="quiet left-out") for text in _left_out(listed, len(fit.ids))),
-        _controls(in_use(found), known_of(fit)),
+        _controls(in_use(found), known_of(fit), bool(fit.shifts.any())),
         _detail(time),
         tag("p", shown, id="status", class_="quiet", role="status"),
         table(["Sequence", "Events", "Mixture", "Main shape"], cells, id="sequences"),
@@ -80,10 +80,11 @@ def _left_out(listed: Listing, n_sequences: int) -> list[str]:
     return said
 
 
-def _controls(used: list[Finding], known: dict[str, Array]) -> Html:
+def _controls(used: list[Finding], known: dict[str, Array], shifted: bool) -> Html:
     several = used if len(used) > 1 else []
     orders = {"most": "Most events", "fewest": "Fewest events", "id": "Id"}
     orders |= {"unusual": "Least like the rest"} if several else {}
+    orders |= {"earliest": "Earliest", "latest": "Latest"} if shifted else {}
     orders |= {str(f.component): f"Share of {f.name}" for f in several}
     orders |= {
         f"covariate {n}": f"Highest {id_text(name)}" for n, name in enumerate(known) if known[name].dtype.kind == "f"

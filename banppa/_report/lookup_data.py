@@ -10,6 +10,7 @@ import numpy as np
 
 from banppa._base.types import Array
 from banppa._data.dataset import Dataset
+from banppa._data.ids import positions_in
 from banppa._data.table import Table
 from banppa._numerics.tolerances import ROUNDING
 from banppa._posterior.posterior import Posterior, posterior_of
@@ -40,21 +41,22 @@ class Listing:
 def listing(time: TimeAxis, found: list[Finding], events: Dataset | None) -> Listing:
     fit = posterior_of(time.fit)
     order = _by_priority(fit, found)
-    sequences = _first_that_fit(_sequences(fit, order))
-    given = {} if events is None else {name: row for row, name in enumerate(events.ids)}
-    pairs = [(row, given[fit.ids[row]]) for row in order[: len(sequences)].tolist() if fit.ids[row] in given]
+    sequences = _first_that_fit(_sequences(time, order))
+    given = positions_in(events.ids if events else (), [fit.ids[row] for row in order[: len(sequences)]])
+    pairs = [(row, own) for row, own in zip(order.tolist(), given.tolist(), strict=False) if own >= 0]
     edges = [even_edges(time, n_bars) for n_bars in _BARS]
     observed = _first_that_fit(_observed(time, fit.aligned(events), pairs, edges)) if events and pairs else []
     shapes = fit.curves.shapes(time.grid)
     common = {
         "names": fit.component_names,
         "colours": [colour(k) for k in range(fit.n_components)],
-        "places": time.place(time.grid).round(5).tolist(),
+        "ages": [float(f"{age:.6g}") for age in (time.grid - fit.domain.start) / fit.domain.length],
+        "knee": time.knee / fit.domain.length,
+        "periodic": fit.domain.periodic,
         "shapes": [_rounded(shape) for shape in shapes],
         "edges": [time.place(bounds).round(5).tolist() for bounds in edges],
         "covariates": [id_text(name) for name in known_of(fit)],
         "marks": _PLACES,
-        "logarithmic": bool(time.knee),
     }
     lists = f'"sequences":[{",".join(sequences)}],"observed":[{",".join(observed)}]'
     return Listing(Html(f"{_json(common)[:-1]},{lists}}}"), len(sequences), len(observed), len(pairs))
@@ -72,7 +74,10 @@ def known_of(fit: Posterior) -> dict[str, Array]:
 def _by_priority(fit: Posterior, found: list[Finding]) -> Array:
     """The rows that the report names, and then the others at random, so that any first part is a fair sample."""
     named = [row for finding in found for row, _ in finding.typical]
-    rows = np.concatenate([named, busiest(fit), np.random.default_rng(0).permutation(len(fit.ids))]).astype(np.int64)
+    odd = np.flatnonzero(fit.unexplained)[:N_BUSIEST]
+    rows = np.concatenate([named, busiest(fit), odd, np.random.default_rng(0).permutation(len(fit.ids))]).astype(
+        np.int64
+    )
     return rows[np.sort(np.unique(rows, return_index=True)[1])]
 
 
@@ -97,13 +102,21 @@ def _rounded(values: Array) -> list[float | None]:
     return [None if value != value else int(value) if value.is_integer() else value for value in rounded]
 
 
-def _sequences(fit: Posterior, order: Array) -> Iterator[list[Any]]:
-    """[row, id, events, percent shared with the overall pattern, weights, covariates]"""
+def _sequences(time: TimeAxis, order: Array) -> Iterator[list[Any]]:
+    """[row, id, events, percent shared with the overall pattern, weights, covariates, shift, remarks]
+
+    The shift is a share of the window.
+    """
+    fit = posterior_of(time.fit)
     usual, known = np.floor(100 * usualness(fit) + ROUNDING), known_of(fit).values()
     for row in order.tolist():
         name, weights = id_text(fit.ids[row], LONGEST_ID), _rounded(fit.weights[row])
         values = [float(f"{x[row]:.10g}") if x.dtype.kind == "f" else id_text(x[row], LONGEST_ID) for x in known]
-        yield [row, name, int(fit.totals[row]), int(usual[row]), weights, values]
+        shift = fit.shifts[row]
+        remarks = [f"It runs {time.shift_words(shift)}."] if shift else []
+        remarks += ["No shared shape explains it."] * bool(fit.unexplained[row])
+        entry = [row, name, int(fit.totals[row]), int(usual[row]), weights, values]
+        yield entry + ([float(f"{shift / fit.domain.length:.4g}"), remarks] if remarks else [])
 
 
 def _observed(time: TimeAxis, records: Table, pairs: list[tuple[int, int]], edges: list[Array]) -> Iterator[list[Any]]:

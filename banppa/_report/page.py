@@ -22,6 +22,7 @@ from banppa._report.markup import Html, join, table, tag
 from banppa._report.opening import opening
 from banppa._report.quality import quality
 from banppa._report.source import what_was_read
+from banppa._report.timing import shifts_section
 from banppa._report.trust import trust_in
 from banppa._report.wording import LEVEL
 from banppa.plots._shapes import shape_curves
@@ -76,6 +77,7 @@ def write_report(
             shapes.overview(time, found, curves, trust),
             shapes.cards(time, found, curves, trust),
             effects_section(fit, found),
+            shifts_section(time, events),
             shapes.mixing(fit, found),
             lookup(time, found, data),
             quality(time, events, trust),

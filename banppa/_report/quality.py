@@ -10,7 +10,7 @@ from banppa._report.markup import Html, join, tag
 from banppa._report.trust import Trust
 from banppa.plots import convergence
 from banppa.plots._diagnostics import draw_residuals
-from banppa.plots._sequence import draw_rates
+from banppa.plots._sequence import draw_rates, knows, shifts_of
 from banppa.plots._time import TimeAxis
 
 if TYPE_CHECKING:
@@ -35,13 +35,14 @@ def quality(time: TimeAxis, events: "Events | None", trust: Trust) -> Html:
 
 
 def _pooled(time: TimeAxis, events: "Events") -> Html:
-    fit = time.fit
-    known = set(events.ids) <= set(fit.ids)
-    weights, records = (
-        fit.weights[posterior_of(fit).rows(events.ids)] if known else fit.transform(events),
-        posterior_of(fit).aligned(dataset_of(events)),
+    fit = posterior_of(time.fit)
+    given = fit.aligned(dataset_of(events))
+    weights = fit.weights[fit.rows(events.ids)] if knows(fit, events.ids) else time.fit.transform(events)
+    records = fit.moved(given, shifts_of(fit, events.ids, given))
+    caption = (
+        f"All sequences together{', each moved back by its shift' * bool(fit.shifts.any())}. "
+        "The line is the fit, and should follow the tops of the grey bars: the events."
     )
-    caption = "All sequences together. The line is the fit, and should follow the tops of the grey bars: the events."
     if records.exposure is not None:
         caption += " The bars allow for times that were watched less than others."
     plot = chart(lambda ax: draw_rates(ax, time, weights, records, False), 200, "Observed and fitted rates")

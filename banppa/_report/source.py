@@ -10,6 +10,7 @@ from banppa._posterior.posterior import Posterior, posterior_of
 from banppa._report.findings import extent
 from banppa._report.wording import listed, percent
 from banppa._times.clock import SECONDS
+from banppa.plots._sequence import knows
 from banppa.plots._time import TimeAxis, duration
 
 if TYPE_CHECKING:
@@ -28,7 +29,8 @@ def what_was_read(time: TimeAxis, events: "Events | None") -> list[str]:
 
 
 def _fitted(fit: Posterior, events: "Events") -> bool:
-    return set(events.ids) == set(fit.ids) and np.array_equal(events.totals, fit.totals[fit.rows(events.ids)])
+    complete = len(events) == len(fit.ids) and knows(fit, events.ids)
+    return complete and np.array_equal(events.totals, fit.totals[fit.rows(events.ids)])
 
 
 def _rows(data: Dataset) -> str:

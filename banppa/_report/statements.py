@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from banppa._base.wording import count_of
 from banppa._report.covariates import effect_sentences
 from banppa._report.findings import ALIKE, MAJORITY, Finding, in_use, likeness
+from banppa._report.timing import burst_sentence, shift_sentence, unexplained_sentence
 from banppa._report.wording import STEADY, percent, some_of, uncapitalised
 from banppa.plots._style import id_text
 from banppa.plots._time import TimeAxis
@@ -17,11 +18,12 @@ def observations(time: TimeAxis, found: list[Finding], shapes: Sequence[str] = (
 
     :param shapes: Sentences on the shapes. They follow any that says how little the sequences differ.
     """
-    return [text for text in [_alike(time, found), *shapes, *effect_sentences(time.fit, found)] if text]
+    own = burst_sentence(time), shift_sentence(time)
+    return [text for text in [_alike(time, found), *shapes, *own, *effect_sentences(time.fit, found)] if text]
 
 
 def cautions(time: TimeAxis, found: list[Finding]) -> list[str]:
-    """Reasons to doubt a shape that need no events to see."""
+    """Reasons for doubt that need no events to see."""
     used, ids, said = in_use(found), time.fit.ids, []
     order = {finding.name: finding.component for finding in used}
     pairs = [
@@ -35,7 +37,7 @@ def cautions(time: TimeAxis, found: list[Finding]) -> list[str]:
     owned = [f"{f.name} ({id_text(ids[f.owner])})" for f in used if f.owner is not None]
     if owned:
         said.append(f"One sequence supplies over half of the events of {some_of(owned)}, so others may not share it.")
-    return said
+    return [text for text in [*said, unexplained_sentence(time)] if text]
 
 
 def _alike(time: TimeAxis, found: list[Finding]) -> str:
@@ -45,11 +47,11 @@ def _alike(time: TimeAxis, found: list[Finding]) -> str:
     if max(alike.of_sequences, alike.of_events) <= MAJORITY:
         return ""
     who = "Most sequences" if alike.of_sequences > MAJORITY else "The busier sequences"
-    title = alike.pattern.title
+    title, but = alike.pattern.title, " but for their shifts" if time.fit.shifts.any() else ""
     pattern = ", which is nearly flat" if title == STEADY else f" ({uncapitalised(title)})"
     text = (
-        f"{who} look alike: {alike.n_sequences:,} of them, with {percent(alike.of_events)} of the events, are a "
-        f"{ALIKE:.0%} match or better to the overall pattern{pattern}."
+        f"{who} look alike{but}: {alike.n_sequences:,} of them, with {percent(alike.of_events)} of the events, "
+        f"are a {ALIKE:.0%} match or better to the overall pattern{pattern}."
     )
     if alike.median_events < _FEW_EVENTS:
         return (

@@ -1,5 +1,6 @@
 """Plots of a fit. Each draws on ``ax``, or on a new figure, and returns the axes."""
 
+from banppa.plots._alignment import alignment
 from banppa.plots._backtest import backtest
 from banppa.plots._diagnostics import convergence, residuals, responsibility, volumes
 from banppa.plots._effects import effects
@@ -8,6 +9,7 @@ from banppa.plots._shapes import shapes
 from banppa.plots._weights import weights
 
 __all__ = [
+    "alignment",
     "backtest",
     "convergence",
     "effects",

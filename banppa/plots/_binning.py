@@ -34,7 +34,7 @@ def observed_rates(time: TimeAxis, records: Table, weights: Array, edges: Array)
 
     :param weights: (D, K), which say how much each sequence's absence from a bin matters.
     """
-    counts = _counts(records, edges, np.zeros(len(records.times), np.int64), 1)[0]
+    counts = counts_by_group(records, edges, np.zeros(len(records.times), np.int64), 1)[0]
     return _rates(counts, edges, _watched(time, records, weights, edges))
 
 
@@ -43,14 +43,16 @@ def rates_by_sequence(records: Table, edges: Array) -> Array:
     exposure = records.watched().compact()
     boxes = exposure.starts, exposure.ends, exposure.weights
     watched = _areas(*boxes, edges, records.domain, exposure.owners(), exposure.n_patterns) / np.diff(edges)
-    return _rates(_counts(records, edges, records.owners(), records.n_sequences), edges, watched[exposure.pattern])
+    return _rates(
+        counts_by_group(records, edges, records.owners(), records.n_sequences), edges, watched[exposure.pattern]
+    )
 
 
 def _rates(counts: Array, edges: Array, watched: Array) -> Array:
     return counts / np.diff(edges) / np.where(watched > _UNWATCHED, watched, np.nan)
 
 
-def _counts(records: Table, edges: Array, groups: Array, n_groups: int) -> Array:
+def counts_by_group(records: Table, edges: Array, groups: Array, n_groups: int) -> Array:
     """(n_groups, B) events in each bin. One that is known only by its interval is spread evenly over it."""
     if records.starts is None or records.ends is None:
         n_bins = len(edges) - 1

@@ -7,8 +7,9 @@ import numpy as np
 
 from banppa._base.types import Array
 from banppa._data.dataset import dataset_of
+from banppa._data.ids import Ids, positions_in
 from banppa._data.table import Table
-from banppa._posterior.posterior import posterior_of
+from banppa._posterior.posterior import Posterior, posterior_of
 from banppa.plots._binning import bin_edges, observed_rates
 from banppa.plots._style import GREY, INK, LITERAL, PALE, axes, colour, id_text, legend
 from banppa.plots._time import TimeAxis
@@ -26,38 +27,51 @@ _MOST_TICKS = 500
 def sequence(
     fit: "Fit", id: Hashable, events: "Events | None" = None, *, level: float | None = 0.9, ax: "Axes | None" = None
 ) -> "Axes":
-    """Plot one sequence's intensity, and the part of it that comes from each of its main shapes.
+    """Plot one sequence's intensity, and the part of it that comes from each of its largest shapes, with any shift.
 
     :param id: A sequence of the fit, or a new one in ``events``, whose weights then come from ``fit.transform``.
     :param events: Adds the sequence's events: a histogram, and a tick for each if there are at most 500.
     :param level: The probability in the credible band of a fitted sequence. None leaves the band out.
     """
-    time, records, band = TimeAxis(fit), None, None
+    time, posterior, records, band = TimeAxis(fit), posterior_of(fit), None, None
     if events is not None:
         dataset_of(events)
         events = events.select([id])
-        records = posterior_of(fit).aligned(dataset_of(events))
-    if events is not None and id not in fit.ids:
-        weights = fit.transform(events)
+        records = posterior.aligned(dataset_of(events))
+    if events is not None and records is not None and not knows(posterior, (id,)):
+        weights, shift = fit.transform(events), posterior.shifts_for(records)[0]
     else:
-        weights = fit.weights[posterior_of(fit).rows((id,))]
-        band = None if level is None else fit.intensity_bands(time.user(time.grid), level, [id])
+        rows = posterior.rows((id,))
+        weights, shift = fit.weights[rows], fit.shifts[rows[0]]
+        band = None if level is None else fit.intensity_bands(time.user(time.grid_for(shift)), level, [id])
     ax = axes(ax)
     if band is not None:
-        ax.fill_between(time.x(time.grid), band[0][0], band[1][0], color=INK, alpha=0.12, linewidth=0)
-    draw_rates(ax, time, weights, records)
+        ax.fill_between(time.x(time.grid_for(shift)), band[0][0], band[1][0], color=INK, alpha=0.12, linewidth=0)
+    draw_rates(ax, time, weights, records, shift=shift)
     if records is not None and records.counts is None and 0 < len(records.times) <= _MOST_TICKS:
         marks = time.x(records.times)
         ax.vlines(marks, 0, 0.035, transform=ax.get_xaxis_transform(), color=INK, linewidth=0.7, label="events")
-    ax.set_title(id_text(id, 70), **LITERAL)
+    ax.set_title(id_text(id, 70) + (f" ({time.shift_words(shift)})" if shift else ""), **LITERAL)
     legend(ax)
     return ax
 
 
-def draw_rates(ax: "Axes", time: TimeAxis, weights: Array, records: Table | None, parts: bool = True) -> None:
-    """The summed intensity of sequences with these (D, K) weights, over a histogram of their records."""
-    x, sizes = time.x(time.grid), weights.sum(0)
-    rates = sizes[:, None] * time.fit.shapes(time.user(time.grid))
+def knows(fit: Posterior, ids: Ids) -> bool:
+    """Whether all of these sequences were fitted."""
+    return bool((positions_in(fit.ids, list(ids)) >= 0).all())
+
+
+def shifts_of(fit: Posterior, ids: Ids, records: Table) -> Array:
+    """(D,) the fitted shifts of these sequences, or estimates if any is new."""
+    return fit.shifts[fit.rows(ids)] if knows(fit, ids) else fit.shifts_for(records)
+
+
+def draw_rates(
+    ax: "Axes", time: TimeAxis, weights: Array, records: Table | None, parts: bool = True, shift: float = 0.0
+) -> None:
+    """The summed intensity of sequences with these (D, K) weights and one shift, over a histogram of their records."""
+    grid, sizes = time.grid_for(shift), weights.sum(0)
+    x, rates = time.x(grid), sizes[:, None] * posterior_of(time.fit).shapes_at(grid, np.array([shift]))[0]
     total = rates.sum(0)
     top = total.max()
     if records is not None:
@@ -71,7 +85,7 @@ def draw_rates(ax: "Axes", time: TimeAxis, weights: Array, records: Table | None
     if parts and len(sizes) > 1:
         _draw_parts(ax, x, rates, sizes / max(sizes.sum(), 1e-300), time.fit.component_names)
     time.dress(ax)
-    typical = np.median(np.interp(time.spaced(101), time.grid, total)), sizes.sum() / time.domain.length
+    typical = np.median(np.interp(time.spaced(101), grid, total)), sizes.sum() / time.domain.length
     if top > 0 and (time.knee or total.max() > 100 * typical[1]):
         ax.set_yscale("log")
         ax.set_ylim(max(total.min() / 3, min(typical) / 100), 2 * top)

@@ -2,6 +2,7 @@
 
 import datetime
 from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -9,6 +10,7 @@ import numpy as np
 
 from banppa._base.types import Array
 from banppa._data.table import Domain
+from banppa._own.moving import own_times
 from banppa._posterior.posterior import posterior_of
 from banppa._times.clock import SECONDS, Clock
 
@@ -85,6 +87,11 @@ class TimeAxis:
         margin = min(1e-6 / SECONDS[self.clock.unit], 1e-3 * domain.length) if self.dated else 0  # dates get rounded
         return np.clip(times, domain.start + margin, domain.end - margin)
 
+    def grid_for(self, shift: float) -> Array:
+        """Times that also resolve the shapes when they come this much later."""
+        later = own_times(self.domain, self.grid, np.array([shift]))
+        return np.union1d(self.grid, np.clip(later, self.grid[0], self.grid[-1])) if shift else self.grid
+
     @cached_property
     def knee(self) -> float:
         """The axis is linear for this long and then logarithmic, to open up a peak at the start. 0 if all linear."""
@@ -145,6 +152,19 @@ class TimeAxis:
         hour = "" if step > 4 * 3600 or domain.tick * SECONDS[clock.unit] >= 86400 else f" {at:%H:%M}"
         second = "" if step > 30 or not hour else f":{at:%S}" if step > 0.5 else f":{at:%S.%f}"
         return f"{at.day} {MONTHS[at.month - 1]} {at.year}{hour}{second}"
+
+    def length_words(self, length: Any) -> str:
+        """A length of time, as a duration or as a number on the clock, to about two figures."""
+        if not isinstance(length, Real) or isinstance(length, np.timedelta64):
+            seconds = length / np.timedelta64(1, "s")
+        elif self.clock.seconds:
+            seconds = float(length) * self.clock.seconds
+        else:
+            return number(float(length), float(length) / 10 or 1)
+        return duration(seconds, seconds / 10 or 1)
+
+    def shift_words(self, shift: float) -> str:
+        return f"{self.length_words(abs(shift))} {'late' if shift > 0 else 'early'}"
 
     def dress(self, ax: "Axes") -> None:
         """Give the axes this time axis: its scale, limits, ticks and label."""

@@ -70,16 +70,16 @@ def written(quick_fit, tmp_path_factory):
 
 
 @pytest.fixture
-def visit(browser, written):
-    """Opens the report, and fails if it then fetches anything or raises an error."""
+def visit(browser):
+    """Opens a report, and fails if it then fetches anything or raises an error."""
     faults, pages = [], []
 
-    def visit(**options):
+    def visit(address, **options):
         pages.append(page := browser.new_page(offline=True, **options))
         page.on("pageerror", lambda error: faults.append(error))
         page.on("console", lambda message: faults.append(message.text))
-        page.on("request", lambda request: request.url.startswith((written[2], "data:")) or faults.append(request.url))
-        page.goto(written[2])
+        page.on("request", lambda request: request.url.startswith((address, "data:")) or faults.append(request.url))
+        page.goto(address)
         return page
 
     yield visit
@@ -88,20 +88,25 @@ def visit(browser, written):
     assert not faults
 
 
+def assert_draws(page, fit, row):
+    """The line on the page is this sequence's intensity, in a window from 0 to 100."""
+    x, y = np.array([point.split(",") for point in page.get_attribute(".fitted", "points").split()], float).T
+    rates = fit.intensity(x / 10)[row]
+    assert (1000 - y) / (1000 - y.min()) == pytest.approx(rates / rates.max(), abs=0.01)
+
+
 def listed(page):
     return page.locator("#sequences tbody bdi").all_text_contents()
 
 
 def test_in_a_browser_a_sequence_is_found_drawn_sorted_and_filtered(visit, written):
-    (fit, events, _), page = written, visit()
+    (fit, events, _), page = written, visit(written[2])
     page.fill("#search", "zür")
     assert (listed(page), page.text_content("#chosen")) == (["Zürich"], "Zürich")
     early = fit.weights[2].argmax()
     name, _, weight = page.locator("#weights tbody tr").first.locator("td").all_text_contents()
     assert (name, float(weight)) == (fit.component_names[early], pytest.approx(fit.weights[2, early], rel=0.01))
-    x, y = np.array([point.split(",") for point in page.get_attribute(".fitted", "points").split()], float).T
-    rates = fit.intensity(x / 10)[2]
-    assert (1000 - y) / (1000 - y.min()) == pytest.approx(rates / rates.max(), abs=0.01)
+    assert_draws(page, fit, 2)
     marks = np.array(re.findall(r"M([\d.]+)", page.get_attribute(".marks", "d")), float)
     assert marks / 10 == pytest.approx(events.sequence("Zürich"), abs=0.03)
     assert page.locator(".unwatched").count() == 0
@@ -135,9 +140,19 @@ def test_in_a_browser_a_sequence_is_found_drawn_sorted_and_filtered(visit, writt
     assert page.text_content("#chosen")[:30] == link.text_content()[:30]
 
 
+def test_in_a_browser_a_late_sequence_is_drawn_late(visit, shifted, report, tmp_path):
+    report(*shifted)
+    page = visit((tmp_path / "report.html").as_uri())
+    page.select_option("#order", "latest")
+    row = shifted[0].shifts.argmax()
+    assert page.text_content("#chosen") == str(row)
+    assert f"It runs {shifted[0].shifts[row]:.0f} late." in page.text_content("#facts")
+    assert_draws(page, shifted[0], row)
+
+
 @pytest.mark.parametrize("scripts", [True, False])
-def test_on_a_phone_it_fits_the_screen_and_its_labels_are_legible(visit, scripts):
-    page = visit(viewport={"width": 340, "height": 700}, java_script_enabled=scripts)
+def test_on_a_phone_it_fits_the_screen_and_its_labels_are_legible(visit, written, scripts):
+    page = visit(written[2], viewport={"width": 340, "height": 700}, java_script_enabled=scripts)
     assert page.evaluate("document.documentElement.scrollWidth") <= 340
     assert page.is_visible("#search") == scripts
     assert {"007", *HOSTILE} < set(listed(page))

@@ -50,9 +50,10 @@ def report(tmp_path):
     return report
 
 
-def _fit(sequences, n_components=2, **options):
+def _fit(sequences, n_components=2, model=None, **options):
     events = sequences if isinstance(sequences, banppa.Events) else banppa.Events.from_sequences(sequences, **options)
     settings = {"search": False, "local": "mean-field", "n_inducing": 16, "max_sweeps": 20}
+    settings |= {"bursts": False, **(model or {})}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", banppa.ConvergenceWarning)
         return banppa.fit(events, n_components=n_components, **settings), events
@@ -113,6 +114,14 @@ def dosed():
     times = [np.r_[rng.normal(25, 5, early), rng.normal(75, 5, late)] for early, late in rng.poisson(means)]
     covariates = {"group": np.array(["0$", "<b>$"])[group], "shop": [f"s{n:02}" for n in shop], "dose": dose}
     return _fit(times, window=(0, 100), covariates=covariates)
+
+
+@pytest.fixture(scope="session")
+def shifted():
+    """One narrow bump at 50, which 30 sequences reach up to 15 early or late."""
+    rng = np.random.default_rng(0)
+    times = [rng.normal(50 + shift, 3, 60) for shift in np.linspace(-15, 15, 30)]
+    return _fit(times, 1, {"shift": True, "n_inducing": 32}, window=(0, 100))
 
 
 @pytest.fixture
