@@ -14,10 +14,13 @@ version = release = banppa.__version__
 
 extensions = [
     "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
     "sphinx.ext.doctest",
     "sphinx.ext.mathjax",
+    "sphinx.ext.viewcode",
     "sphinx-mathjax-offline",
     "matplotlib.sphinxext.plot_directive",
+    "api",
     "examples",
     "generated",
 ]
@@ -30,7 +33,9 @@ html_css_files = ["custom.css"]
 html_show_sourcelink = False
 
 autodoc_member_order = "bysource"
-autodoc_typehints = "none"
+autodoc_typehints = "signature"
+autosummary_generate = False
+python_maximum_signature_line_length = 100
 autodoc_mock_imports = [name for name in ("dask", "distributed") if find_spec(name) is None]
 toc_object_entries_show_parents = "hide"
 

@@ -1,20 +1,12 @@
 """Text that the build derives from the repository."""
 
 import ast
-import inspect
 import pkgutil
 from pathlib import Path
 
-import attrs
 from sphinx.util.docutils import SphinxDirective
 
-import banppa
-
 ROOT = Path(__file__).parents[2]
-MODULES = (
-    "results", "plots", "datasets", "priors", "constraints", "likelihoods", "optimizers", "steps", "testing",
-    "sklearn", "dask",
-)  # fmt: skip
 
 
 class Generated(SphinxDirective):
@@ -39,39 +31,6 @@ def _heading(name):
     return f"``{name}``", "-" * (len(name) + 4), ""
 
 
-def _kind(value):
-    if inspect.isclass(value):
-        return "exception" if issubclass(value, BaseException) else "class"
-    return "function" if inspect.isfunction(value) else None
-
-
-def api():
-    """A section for each public module, with every name in its ``__all__``."""
-    members = ("   :members:", "   :undoc-members:")
-    yield from (*_heading("banppa"), ".. module:: banppa", "")
-    for kind in ("function", "class", "exception"):
-        for name in banppa.__all__:
-            if _kind(getattr(banppa, name)) == kind:
-                yield from (f".. auto{kind}:: {name}", *(members if kind == "class" else ()), "")
-    yield from (".. decorator:: hookimpl", "", "   Mark a function as one of the :doc:`hooks <hooks>`.", "")
-    for name in MODULES:
-        yield from (*_heading(f"banppa.{name}"), f".. automodule:: banppa.{name}", *members)
-        yield from ("   :exclude-members: Records", "")
-
-
-def describe_records(app, what, name, value, options, lines):
-    """Autodoc would only call this class an alias of a private one."""
-    if name == "banppa.likelihoods":
-        lines += ["", ".. class:: Records", "", *(f"   {line}" for line in inspect.getdoc(value.Records).splitlines())]
-
-
-def hide_private_constructor(app, what, name, value, options, signature, returns):
-    """A class with private fields is made by the package, so its arguments are no use to a reader."""
-    if what == "class" and attrs.has(value) and any(field.name.startswith("_") for field in attrs.fields(value)):
-        return "", None
-    return None
-
-
 def reference_tests():
     """A section for each file of reference tests, and an entry for each test, from their docstrings."""
     for path in sorted((ROOT / "tests" / "reference").glob("test_*.py")):
@@ -90,6 +49,4 @@ def _docstring(node, path):
 
 def setup(app):
     app.add_directive("generated", Generated)
-    app.connect("autodoc-process-docstring", describe_records)
-    app.connect("autodoc-process-signature", hide_private_constructor)
     return {"parallel_read_safe": True}
