@@ -54,7 +54,8 @@ class Kernel(Component, ABC):
 
     def on_circle(self, s: Array, t: Array) -> Array:
         """k(s, t) when 0 and 1 are the same moment. By default, the covariance across the chord."""
-        chord = np.abs(np.sin(np.pi * (s - t))) / np.pi
+        a, b = np.pi * s, np.pi * t  # sin(a - b) is expanded, so that sines are taken before broadcasting
+        chord = np.abs(np.sin(a) * np.cos(b) - np.cos(a) * np.sin(b)) / np.pi
         return self.covariance(np.zeros_like(chord), chord)
 
     def gradient(self, s: Array, t: Array) -> list[Array] | None:

@@ -42,9 +42,13 @@ def _scale(filled: Array, exposure: Array, surplus: float, rate: float, out: Arr
 
 
 @compiled
-def _scales(filled: Array, exposure: Array, surplus: float, rate: float, out: Array) -> None:
-    for d in range(len(filled)):
-        _scale(filled[d], exposure[d], surplus, rate, out[d])
+def _scales(
+    alpha: Array, counts: Array, exposure: Array, surplus: float, rate: float, filled: Array, out: Array
+) -> None:
+    for d in range(len(counts)):
+        for k in range(len(alpha)):
+            filled[k] = alpha[k] + counts[d, k]
+        _scale(filled, exposure[d], surplus, rate, out[d])
 
 
 def scales(alpha: Array, prior: Array, counts: Array, exposure: Array) -> Array:
@@ -55,7 +59,8 @@ def scales(alpha: Array, prior: Array, counts: Array, exposure: Array) -> Array:
     posteriors with rates b + exposure, where b = rate - surplus / S. It is exact when exposures are equal.
     """
     out = np.empty(counts.shape)
-    _scales(np.add(alpha, counts, order="C"), np.array(exposure, order="C"), prior[0] - alpha.sum(), prior[1], out)
+    arrays = (np.require(array, float, "CW") for array in (alpha, counts, exposure))  # one kind, so one compilation
+    _scales(*arrays, prior[0] - alpha.sum(), prior[1], np.empty(len(alpha)), out)
     return out
 
 
@@ -135,30 +140,32 @@ def _sample(
             _scale(chance, exposure[d], surplus, rate, scale)
             for k in range(size):
                 scale[k] *= gains[d % len(gains), k]
-            event, new = first, -1
-            for n in range(indptr[d], indptr[d + 1]):
-                cell = np.uint32(cells[n])
-                for _ in range(int(values[n])):
-                    # The last event's new label is tallied here, as this one's is taken out. Touching every tally is
-                    # quicker than touching two, since a store at an address that was just drawn stalls the loads.
-                    old, total = labels[event], 0.0
-                    for k in range(size):
-                        tally[k] += (1.0 if k == new else 0.0) - (1.0 if k == old else 0.0)
-                        chance[k] = (alpha[k] + tally[k]) * scale[k] * rates[cell, k]
-                        total += chance[k]
-                    point, share = uniform(key, turn * n_events + event - first) * total, per_pass / total
-                    new, below = 0, 0.0
-                    for k in range(size):
-                        below += chance[k]
-                        new += below < point
-                    labels[event] = new = new - (new == size)
-                    for k in range(size):
-                        mine[k] += chance[k] * share
-                        by_cell[cell, k] += chance[k] * share
-                    product *= total
-                    if not 1e-200 < product < 1e200:
-                        log_rate, product = log_rate + math.log(product), 1.0
-                    event += 1
+            new, n, done = -1, indptr[d], 0
+            for event in range(n_events):
+                while values[n] < 1:
+                    n += 1
+                # A loop over each cell's few events would mispredict its end, so step to the next cell by arithmetic.
+                cell, at, done = np.uint32(cells[n]), np.uint64(first + event), done + 1
+                is_last = done >= np.int64(values[n])
+                n, done = n + is_last, 0 if is_last else done
+                # The last event's new label is tallied here, as this one's is taken out. Touching every tally is
+                # quicker than touching two, since a store at an address that was just drawn stalls the loads.
+                old, total = labels[at], 0.0
+                for k in range(size):
+                    tally[k] = held = tally[k] + ((k == new) - (k == old))
+                    total += (alpha[k] + held) * (scale[k] * rates[cell, k])
+                    chance[k] = total  # running sums keep these short loops from being vectorised, which is slower
+                point, share = uniform(key, turn * n_events + event) * total, per_pass / total
+                new, below = 0, 0.0
+                for k in range(size):
+                    new += chance[k] < point
+                    part, below = (chance[k] - below) * share, chance[k]
+                    mine[k] += part
+                    by_cell[cell, k] += part
+                labels[at] = new = new - (new == size)
+                product *= total
+                if not 1e-200 < product < 1e200:
+                    log_rate, product = log_rate + math.log(product), 1.0
             tally[new] += 1
         first += n_events
     return (log_rate + math.log(product)) * per_pass
@@ -187,7 +194,8 @@ def _digamma_rise(alpha: Array, counts: Array) -> Array:
     most = int(counts.max())
     if most >= len(counts):
         return digamma(alpha + counts).sum(0) - len(counts) * digamma(alpha)
-    bins = counts.astype(np.int64) * len(alpha) + np.arange(len(alpha))
+    bins = np.multiply(counts, len(alpha), out=np.empty(counts.shape, np.int64), casting="unsafe")
+    bins += np.arange(len(alpha))
     repeats = np.bincount(bins.ravel(), minlength=(most + 1) * len(alpha)).reshape(most + 1, -1)
     return (repeats[1:] * (1 / (alpha + np.arange(most)[:, None])).cumsum(0)).sum(0)
 
@@ -195,7 +203,7 @@ def _digamma_rise(alpha: Array, counts: Array) -> Array:
 def prior_statistics(alpha: Array, prior: Array, tallies: Array, exposure: Array) -> Array:
     """Sums over sequences of: the two sides of the fixed point for each concentration, 1, and E S."""
     scale, whole, n_events = scales(alpha, prior, tallies, exposure), alpha.sum(), tallies @ np.ones(len(alpha))
-    totals = np.einsum("dk,dk->d", alpha + tallies, scale)
-    tilts = np.log(totals / (whole + n_events)).sum() - np.ones(len(scale)) @ np.log(scale)
+    totals = scale @ alpha + np.einsum("dk,dk->d", tallies, scale)
+    tilts = np.log(totals / (whole + n_events)).sum() - np.ones(len(scale)) @ np.log(scale, out=scale)
     spent = _digamma_rise(whole[None], n_events[:, None]) + tilts
     return np.concatenate([_digamma_rise(alpha, tallies), spent, [len(tallies), totals.sum()]])
