@@ -42,11 +42,14 @@ def _end_of_round(state: State, n_sweeps: int) -> Ascent:
 
 
 def _climb(engine: Engine, now: Ascent, tolerance: float) -> Ascent:
-    """One deterministic sweep. The ascent has settled when the gain has died away."""
+    """One deterministic sweep. The ascent has settled when the objective has stopped moving.
+
+    It only rises, unless covariates have effects: those solve equations of their own.
+    """
     state = engine.sweep(now.state)
     window = 3 * engine.rhythm(state)[1]  # long enough to span several steps of the hyperparameters
     trail = np.append(now.trail[-window:], state.objective)
-    if len(trail) <= window or trail[-1] - trail[0] >= window * tolerance * state.sizes.sum():
+    if len(trail) <= window or np.ptp(trail) >= window * tolerance * state.sizes.sum():
         return Ascent(state, now.n_sweeps + 1, trail)
     return _end_of_round(state, now.n_sweeps + 1)
 

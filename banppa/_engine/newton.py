@@ -13,9 +13,11 @@ from banppa._engine.gains import Scene
 from banppa._engine.scores import scores
 from banppa._engine.shards import Shard, Shards
 from banppa._numerics.nested import Nested, better_covariance, matrix_power, sums_by
-from banppa._numerics.tolerances import NO_EVENTS, SMALL
+from banppa._numerics.tolerances import NO_EVENTS, SMALL, TINY
 
-_SLOPE_PRECISION = 1 / 9  # a prior deviation of 3 on a log ratio, which matters only where a shape is absent
+# Prior deviations of a log ratio: for one standard deviation of a number, and between levels. They matter only where
+# a shape has hardly any events.
+_NUMBER_PRIOR, _LEVEL_PRIOR = 1.0, 3.0
 _ANCHOR = 10.0  # events' worth of pull toward each shape's credited events, for shapes too alike to be told apart
 _LONGEST_STEP = 1.0  # in a log weight. Beyond it the exponential is far from its tangent
 _VARIANCES = 1e-4, 50.0  # limits on those of log weights. One that reached zero could never come back
@@ -27,7 +29,7 @@ def _sums(
     """The shard with its rows; sums over its sequences by name; and its levels of one category, with their sums."""
     rows = shard.rows or design.rows(shard.records.covariates)
     means, exposure = effects.gains(design, rows) * np.exp(effects.log_mean), shard.exposure(shapes)
-    sums = {"expected": (means * exposure).sum(0), "exposure": exposure.sum(0), "n": len(means)}
+    sums = {"exposure": exposure.sum(0), "n": len(means)}
     used, codes = np.unique(np.zeros(len(means), int) if finest is None else rows.pooled[finest], return_inverse=True)
     n_columns, size = effects.fixed.shape
     for batch in scores(shard, positions, shapes, means, effects.dispersion, n_columns * size**2):
@@ -35,6 +37,7 @@ def _sums(
         slopes = (columns[:, :, None] * batch.score[:, None]).reshape(len(columns), -1)
         cross = (columns[:, None, :, None] * batch.curvature[:, :, None]).reshape(len(columns), size, -1)
         parts = {
+            "expected": columns.T @ (means[batch.at] * exposure[batch.at]),
             "slope": slopes.sum(0),
             "products": slopes.T @ slopes,
             "precision": np.tensordot(columns, cross, (0, 0)).reshape(n_columns * size, -1),
@@ -54,7 +57,24 @@ def _relearnt(covariance: Array, seen: Array, expected: Array, n_units: int) -> 
     return matrix_power((1 - doubt) * new + doubt * (shared + (own - shared) * np.eye(size)), 1, *_VARIANCES)
 
 
-def _shortened(steps: Array, axis: int | None) -> Array:
+def _precisions(design: Design) -> Array:
+    """(P,) of each column's prior."""
+    n_levels = len(design.owners) - len(design.numbers)
+    return np.repeat([0, _NUMBER_PRIOR**-2, _LEVEL_PRIOR**-2], [1, len(design.numbers), n_levels])
+
+
+def _prior(design: Design, fixed: Array, expected: Array, sizes: Array) -> tuple[Array, Array]:
+    """The precision and the slope of the coefficients' log prior, from the (P, K) columns summed over expected events.
+
+    It is normal in each slope, and in the log of each shape's expected events over its credited ones.
+    """
+    size, own = len(sizes), _precisions(design).repeat(len(sizes))
+    misses = np.log(expected[0] / (sizes + NO_EVENTS) + SMALL)
+    slopes = (expected[:, :, None] / (expected[0] + TINY) * np.eye(size)).reshape(-1, size)  # of the misses
+    return np.diag(own) + _ANCHOR * slopes @ slopes.T, -own * fixed.ravel() - _ANCHOR * slopes @ misses
+
+
+def _shortened(steps: Array, axis: int) -> Array:
     return steps / np.maximum(np.abs(steps).max(axis, keepdims=True) / _LONGEST_STEP, 1)
 
 
@@ -65,7 +85,8 @@ class Tangent:
     effects: Effects
     chain: tuple[int, ...]
     sums: dict[str, Any]
-    prior: Array  # (Q,) the precision of each coefficient
+    prior: Array  # (Q, Q) the precision of the coefficients
+    pull: Array  # (Q,) the slope of their log prior
     parents: list[Array]
     posterior: Nested
 
@@ -80,23 +101,21 @@ class Tangent:
             sums[name] = np.zeros((len(effects.levels[chain[0]]) if chain else 1, *parts[0][0][name].shape[1:]))
             for part, used in parts:
                 sums[name][used] += part[name]
-        prior = np.full(effects.fixed.size, _SLOPE_PRECISION)
-        prior[: len(scene.sizes)] = _ANCHOR
+        prior, pull = _prior(design, effects.fixed, sums["expected"], scene.sizes)
         parents = [design.parents(*pair) for pair in pairwise(chain)]
         parents += [np.zeros(len(effects.levels[term]), int) for term in chain[-1:]]
         spreads = [effects.spreads[term] for term in chain]
-        posterior = Nested.of(sums["precision"] + np.diag(prior), sums["level cross"], spreads, parents)
-        return cls(effects, chain, sums, prior, parents, posterior), shards
+        posterior = Nested.of(sums["precision"] + prior, sums["level cross"], spreads, parents)
+        return cls(effects, chain, sums, prior, pull, parents, posterior), shards
 
-    def stepped(self, sizes: Array) -> Effects:
-        """Better effects and covariances, given the (K,) events credited to each shape."""
-        old, sums, size = self.effects, self.sums, len(sizes)
-        offsets = np.vstack([np.log((sums["expected"] + NO_EVENTS) / (sizes + NO_EVENTS)), old.fixed[1:]])
+    def stepped(self) -> Effects:
+        """Better effects and covariances."""
+        old, sums, size = self.effects, self.sums, len(self.effects.log_mean)
         by_level, slope = [], sums["level slope"]
         for term, parents in zip(self.chain, self.parents, strict=True):
             by_level.append((slope - old.levels[term] @ np.linalg.inv(old.spreads[term]))[:, :, None])
             slope = sums_by(parents, slope, parents.max() + 1)
-        step, steps = self.posterior.solve((sums["slope"] - self.prior * offsets.ravel())[:, None], by_level)
+        step, steps = self.posterior.solve((sums["slope"] + self.pull)[:, None], by_level)
         levels, spreads, n_fitted = list(old.levels), list(old.spreads), float(old.fixed.size)
         for term, own, variances in zip(self.chain, steps, self.posterior.variances(), strict=True):
             levels[term] = levels[term] + _shortened(own[:, :, 0], 1)
@@ -108,14 +127,15 @@ class Tangent:
         # Fitted effects take up some of the sequences' own spread, as in any estimate of a residual variance.
         left = max(1 - n_fitted / (sums["n"] * size), 1 / sums["n"])
         dispersion = _relearnt(old.dispersion, sums["products"][:size, :size], left * sums["information"], sums["n"])
-        fixed = old.fixed + _shortened(step.reshape(-1, size), None)
-        log_mean = np.log((sums["expected"] + SMALL) / (sums["exposure"] + SMALL))
+        fixed = old.fixed + _shortened(step.reshape(-1, size), 0)
+        log_mean = np.log((sums["expected"][0] + SMALL) / (sums["exposure"] + SMALL))
         return Effects(fixed, tuple(levels), tuple(spreads), dispersion, log_mean)
 
-    def log_ratio(self) -> float:
+    def log_ratio(self, design: Design) -> float:
         """ln det of the slopes' prior covariance over their posterior one."""
         size = len(self.effects.log_mean)
-        return float(-np.linalg.slogdet(_SLOPE_PRECISION * self.posterior.covariance[size:, size:])[1])
+        before = -size * np.log(_precisions(design)[1:]).sum()
+        return float(before - np.linalg.slogdet(self.posterior.covariance[size:, size:])[1])
 
     def contrasts(self) -> list[Array]:
         """For each category of the chain, the (L, K) variance of a level's effect less the first level's."""

@@ -3,6 +3,9 @@
 import attrs
 import numpy as np
 
+from banppa._base.errors import ConfigurationError
+from banppa._base.memory import machine_bytes
+from banppa._base.remedies import named
 from banppa._base.storable import storable
 from banppa._base.types import Array
 from banppa._data.covariates import Covariates
@@ -16,6 +19,7 @@ from banppa._numerics.tolerances import NO_EVENTS, SMALL
 
 _MOST_STEPS = 30  # toward the effects for fixed shapes. Each may multiply a mean weight by e
 _ROUGH, _FINE = 0.05, 0.002  # changes in a log weight that end the steps: at the start of a fit, and at its end
+_COPIES = 6  # of the largest sums that are alive at once in a step
 _PER_STEP, _PER_SEQUENCE, _PER_PAIR = 2e-3, 2e-6, 5e-8  # rough seconds, the last for a sequence and a pair of shapes
 
 
@@ -25,6 +29,17 @@ def _exposure(shard: Shard, shapes: Array) -> Array:
 
 def _census(shard: Shard, gains: Gains, shapes: Array, shares: Array) -> Array:
     return np.array([shard.counts.totals(), (gains.of(shard) * shard.exposure(shapes)) @ shares])
+
+
+def _require_memory(design: Design, size: int) -> None:
+    n_levels, n_columns = sum(len(term.levels) for term in design.pooled), 1 + len(design.owners)
+    needed = 8 * _COPIES * size**2 * n_columns * (n_levels + n_columns)
+    if needed > machine_bytes():
+        raise ConfigurationError(
+            f"The effects of {n_levels:,} pooled levels and {n_columns - 1:,} other terms on {size} components need "
+            f"about {needed / 1e9:,.0f} GB of memory, and the machine has {machine_bytes() / 1e9:,.0f} GB. "
+            "Give fewer covariates or coarser levels, or lower " + named("n_components") + "."
+        )
 
 
 @storable("regression")
@@ -75,17 +90,18 @@ class Regression(Gains):
 
     def _stepped(self, scene: Scene) -> tuple["Regression", Shards, list[Tangent]]:
         effects, tangents = self.effects, []
+        _require_memory(self.design, len(scene.sizes))
         log_ratios: dict[int, float] = {}
         for chain in self.design.chains():
             tangent, shards = Tangent.of(self.design, effects, chain, scene)
-            effects, scene = tangent.stepped(scene.sizes), attrs.evolve(scene, shards=shards)
+            effects, scene = tangent.stepped(), attrs.evolve(scene, shards=shards)
             log_ratios |= dict(zip(chain, tangent.posterior.log_ratios, strict=True))
             tangents.append(tangent)
         # Laplace's approximation: half of b' inv(T) b, and half the log of how far the data have narrowed the prior.
         distances = (
             float(np.sum(b.T * np.linalg.solve(t, b.T))) for b, t in zip(effects.levels, effects.spreads, strict=True)
         )
-        owed = (sum(distances) + sum(log_ratios.values()) + tangent.log_ratio()) / 2
+        owed = (sum(distances) + sum(log_ratios.values()) + tangent.log_ratio(self.design)) / 2
         return Regression(self.design, effects, owed, int(tangent.sums["n"])), shards, tangents
 
     def _solved(self, scene: Scene, tolerance: float) -> tuple["Regression", Shards, list[Tangent]]:
@@ -102,7 +118,7 @@ class Regression(Gains):
 def _variances(tangents: list[Tangent]) -> tuple[Array, ...]:
     """The sandwich, or the model's own variance where that is more, and then what each chain's levels add to it."""
     last = tangents[-1]
-    plain = np.linalg.inv(last.sums["precision"] + np.diag(last.prior))
+    plain = np.linalg.inv(last.sums["precision"] + last.prior)
     fixed = np.maximum(plain, plain @ last.sums["products"] @ plain).diagonal()
     fixed = fixed + sum(np.maximum((tangent.posterior.covariance - plain).diagonal(), 0) for tangent in tangents)
     levels = {term: table for t in tangents for term, table in zip(t.chain, t.contrasts(), strict=True)}

@@ -69,6 +69,11 @@ def test_effects_need_no_particular_allocation(data, preset):
     assert found.weights.sum() == pytest.approx(data[0].totals.sum(), abs=600)  # a mode is one event under a mean
 
 
+def test_spare_components_predict_next_to_nothing(data):
+    found = banppa.fit(data[0], "banppa", n_components=8, n_inducing=14, tolerance=1e-4)
+    assert_allclose(found.predict(data[1]).mean(0), found.weights.mean(0), rtol=0.15, atol=0.1)
+
+
 def test_effects_survive_the_searchs_sample(data, monkeypatch):
     monkeypatch.setattr(sample, "SEQUENCES", 200)
     monkeypatch.setattr(sample, "FEWEST_EVENTS", 100)
