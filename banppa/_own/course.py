@@ -74,9 +74,9 @@ class Course:
         if engine.model.bursts and n_events:
             self.lens = focusing.with_wander(self.lens, self.sample, n_events)
         now = self._search(before)
-        if self.lens.wander:
-            state = now.state if engine.search else ascent.relax(engine, now.state, _OUTLINE_SWEEPS)
-            if milder := focusing.reconsidered(self.lens, self.sample, n_events, state):
+        if self.lens.discounts:
+            now = now if engine.search else Ascent(ascent.relax(engine, now.state, _OUTLINE_SWEEPS))
+            if milder := focusing.reconsidered(self.lens, self.sample, n_events, now.state):
                 self.lens = milder
                 now = self._search(before)
         return now

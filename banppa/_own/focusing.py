@@ -1,5 +1,7 @@
 """Choosing the lens from a sample of the sequences: their bursts, their wander, and what a search may then ask."""
 
+from functools import partial
+
 import attrs
 import numpy as np
 
@@ -9,17 +11,17 @@ from banppa._engine.sweeps import Engine, State
 from banppa._own.lens import N_SIMULATED, Lens
 from banppa._own.sizes import sizes_of
 from banppa.bursts import Bursts
-from banppa.bursts._bins import Masses
+from banppa.bursts._bins import Masses, has_repeats
 from banppa.bursts._wander import Wander
 from banppa.steps._search import SearchPolicy
 
 # Copies give the shapes the detail that all the events show, while each still tells its weights no more than it should.
 _MOST_COPIES = 4  # beyond which a shape would follow the wander of single sequences
 _ENOUGH_EVENTS = 20_000  # with so many, one copy shows all the detail that a plot does
-# Nats that a shape must earn for each sequence, or else what the discount leaves of their noise would earn one. The
-# second applies where the number of shapes is limited anyway.
-_GAIN, _GAIN_UNDER_A_LIMIT = 0.1, 0.04
-_PRICE_OF_A_SHAPE = 10.0  # nats that its prior costs at least, which all copies after the first would be spared
+# Nats that a shape must earn for each sequence, or else what the discount leaves of their noise would earn one. Slow
+# noise leaves more, since it is not the same in every direction.
+_GAIN, _GAIN_UNDER_DRIFT = 0.02, 0.04
+_PRICE_OF_A_SHAPE = 12.0  # further nats: about what one large burst that was not seen through would pay for one
 
 
 def lens_for(bursts: Bursts | None, sample: Table) -> Lens:
@@ -44,16 +46,24 @@ def with_wander(lens: Lens, sample: Table, n_events: float, shapes: Masses | Non
     # Covariates pool what sequences say, and would take copies for more evidence.
     most = 1 if sample.covariates else _MOST_COPIES
     n_copies = int(np.clip(np.rint(min(1 / kept, _ENOUGH_EVENTS / (kept * n_events))), 1, most))
-    most_shapes = 1 + wander.n_shared if wander and wander.slope and shapes is None else None
-    price = (_GAIN_UNDER_A_LIMIT if most_shapes else _GAIN) * table.n_sequences + _PRICE_OF_A_SHAPE * (1 - 1 / n_copies)
+    most_shapes = wander.most_shapes if wander and shapes is None else None
+    price = (_GAIN_UNDER_DRIFT if wander and wander.drifts else _GAIN) * table.n_sequences + _PRICE_OF_A_SHAPE
     return attrs.evolve(lens, n_copies=n_copies, most_shapes=most_shapes, least_gain=float(price / max(effective, 1)))
 
 
 def reconsidered(lens: Lens, sample: Table, n_events: float, state: State) -> Lens | None:
-    """A milder lens, if the fitted shapes explain what had looked like wander, as under partial windows they may."""
+    """A milder lens, if the fitted shapes explain what had looked like noise, as under partial windows they may."""
+    shapes, plain = partial(masses_of, state), Lens(aligner=lens.aligner)
+    if (
+        lens.provisional
+        and (noise := Wander.of(*plain.aligned(sample)[:2], shapes))
+        and not noise.matters
+        and not has_repeats(sample)
+    ):
+        return plain
     if lens.wander is None or not lens.wander.slope:
         return None
-    milder = with_wander(lens, sample, n_events, lambda edges: masses_of(state, edges))
+    milder = with_wander(lens, sample, n_events, shapes)
     return None if milder.wander and milder.wander.slope else milder
 
 

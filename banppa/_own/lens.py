@@ -16,7 +16,7 @@ from banppa._data.table import Table, row_sums
 from banppa._numerics.tolerances import ROUNDING, SMALL
 from banppa._own.aligner import Aligner
 from banppa._own.moving import moved
-from banppa.bursts import Bursts
+from banppa.bursts import Bursts, Echoes
 from banppa.bursts._bins import amounts_of
 from banppa.bursts._wander import Wander
 
@@ -59,6 +59,11 @@ class Lens:
     @property
     def discounts(self) -> bool:
         return self.bursts is not None or self.wander is not None
+
+    @property
+    def provisional(self) -> bool:
+        """Whether the fit may yet find that it has no need to discount. A plugin's word that it does is final."""
+        return self.bursts is None or type(self.bursts) is Echoes
 
     def chances(self, records: Table) -> Array:
         """(N,) that an event of each record starts a burst."""

@@ -29,7 +29,8 @@ if TYPE_CHECKING:
 _SWEEPS = 40
 _SIGNIFICANCE = 0.01
 _NEGLIGIBLE = 0.01  # a distance that only a very large sample could detect
-_NEGLIGIBLE_IN_STARTS = 0.03  # which events start bursts is itself estimated, and that leaves this much
+# Which events start bursts is itself estimated. Bursts that are not quite echoes leave up to this much.
+_NEGLIGIBLE_IN_STARTS = 0.07
 _MOST_COUNTS = 20_000_000
 
 

@@ -6,23 +6,23 @@ import numpy as np
 from banppa._base.component import above, floats
 from banppa._base.types import Array
 from banppa._data.table import Table
+from banppa._numerics.tolerances import SMALL
 from banppa.bursts._base import Bursts
-from banppa.bursts._bins import amounts_of, bins_of, even_edges, pooled_density, watched_in
+from banppa.bursts._bins import amounts_of, binned, bins_of, even_edges, has_repeats, pooled_density, say_of, watched_in
 from banppa.bursts._wander import Wander
 
 _RUNG = 4  # between time scales. A mixture of exponentials this far apart follows any smooth decay
 _MOST_SCALES = 7  # which reach from a quarter of an hour to a fifth of a second
 _BINS = 256  # of the pooled shape, so that a sharp peak that all sequences share is no burst
-_FIRMNESS = 1.5  # the shape of the Gamma prior at each knot, so that a lone burst cannot pass for a peak
 _KNOTS = 17  # of a sequence's multiple of that shape: enough for a few shapes, and far coarser than an echo
+_FIRMNESS = (0.3, 2.0)  # limits on the Gamma shape of the prior at each knot. Any firmer, and echoes would eat shapes
 # Every scale starts this faint. EM then raises it fast where bursts stand out, and hardly at all where events are so
 # dense that an echo cannot be told from the rate. There it is safer to count every event a little.
-_FAINT = 0.02
-_FAINTEST = 0.02  # a scale that sets off a smaller share of the events is dropped
-_ROUNDS, _STEPS = 5, 8  # of learning the population's strengths, and of EM in each sequence
+_FAINT = 0.01
+_FAINTEST = 0.025  # a scale that sets off a smaller share of the events is dropped
+_ROUNDS, _STEPS = 4, 8  # of learning the population's strengths, and of EM in each sequence
 _LEARNING_EVENTS = 60_000  # enough to know each strength to a hundredth
 _UNSUPPORTED = 0.2  # the share of echoes that is believed when sequences are too few to show whether they are Poisson
-_STRAY_REPEATS = 0.01  # a smaller share of events that repeat an exact time does no harm
 
 
 @attrs.frozen
@@ -43,33 +43,27 @@ class Echoes(Bursts):
     repeats: float = 0.0
     """Learnt: the share that come in the same batch as another."""
     _excess: float = 0.0  # b, by which a cell's variance over its mean exceeds 1
+    _firmness: float = _FIRMNESS[0]  # one over the relative variance of a sequence's multiple of the pooled shape
     _edges: tuple[float, ...] = attrs.field(default=(), converter=floats, repr=False)
     _density: tuple[float, ...] = attrs.field(default=(), converter=floats, repr=False)
 
     def learn(self, records: Table) -> "Echoes | None":
         amounts = amounts_of(records)
-        tied = np.count_nonzero((np.diff(records.times) == 0) & (np.diff(records.owners()) == 0))
-        repeated, noise = (
-            tied > _STRAY_REPEATS * len(amounts) and not _widths(records).any(),
-            Wander.of(records, amounts),
-        )
+        repeated, noise = has_repeats(records), Wander.of(records, amounts)
         if not repeated and noise and not noise.matters:
             return None
         edges = even_edges(records, amounts, _BINS)
-        now = attrs.evolve(self, edges=edges, density=pooled_density(records, amounts, edges), excess=0.0)
+        now = attrs.evolve(
+            self, edges=edges, density=pooled_density(records, amounts, edges), excess=0.0, firmness=_FIRMNESS[0]
+        )
         rows = np.flatnonzero(records.totals())
         records = records.take(rows[:: 1 + len(amounts) // _LEARNING_EVENTS])
-        scales, totals = self._ladder(records), records.totals()
-        now = attrs.evolve(now, scales=scales, strengths=np.full(len(scales), _FAINT))
-        say = totals / (totals + np.median(totals))
-        for turn in range(_ROUNDS + 1):
-            found = _decluster(now, records)[1]
-            *strengths, repeats = say @ (found[:, :-1] / totals[:, None]) / say.sum()
-            # A scale that few sequences use is kept if it matters in them.
-            pooled = found[:, :-2].sum(0) / totals.sum()
-            kept = np.maximum(strengths, pooled) > (_FAINTEST if turn >= _ROUNDS - 1 else 0)
-            now = attrs.evolve(now, scales=np.array(now.scales)[kept], strengths=np.array(strengths)[kept])
-            now = attrs.evolve(now, repeats=float(repeats), excess=max(float(say @ found[:, -1] / say.sum()), 0.0))
+        scales = self._ladder(records)
+        # Echoes first earn their place against a rate that each sequence is free to bend. Only then is it held firmer.
+        now, chances = _learnt(attrs.evolve(now, scales=scales, strengths=np.full(len(scales), _FAINT)), records)
+        coarse = even_edges(records, amounts_of(records), _KNOTS - 1)
+        for _ in range(2):
+            now, chances = _learnt(attrs.evolve(now, firmness=_firmness(records, chances, coarse)), records)
         shown = repeated or sum(now.strengths) + now.repeats > (_FAINTEST if noise else _UNSUPPORTED)
         return now if shown else None
 
@@ -99,6 +93,30 @@ class Echoes(Bursts):
         )
 
 
+def _learnt(model: Echoes, records: Table) -> tuple[Echoes, Array]:
+    """The model after some rounds of EM, without the scales that stayed faint, and the last chances of a start."""
+    totals = records.totals()
+    say = totals / (totals + np.median(totals))
+    for _ in range(_ROUNDS):
+        chances, found = _decluster(model, records)
+        *strengths, repeats = np.average(found[:, :-1] / totals[:, None], 0, say)
+        excess = max(float(np.average(found[:, -1], 0, say)), 0.0)
+        model = attrs.evolve(model, strengths=strengths, repeats=float(repeats), excess=excess)
+    kept = np.maximum(strengths, found[:, :-2].sum(0) / totals.sum()) > _FAINTEST  # also if a few sequences use it much
+    return attrs.evolve(model, scales=np.array(model.scales)[kept], strengths=np.array(strengths)[kept]), chances
+
+
+def _firmness(records: Table, chances: Array, edges: Array) -> float:
+    """From the pairs of starts that share a bin, which exceed those of the pooled shape by the relative variance."""
+    starts = chances * amounts_of(records)
+    seen, alone = binned(records, starts, edges), binned(records, starts * chances, edges)
+    shares = watched_in(records, edges, np.diag(pooled_density(records, starts, edges)))
+    shares /= shares.sum(1, keepdims=True) + SMALL
+    say, pairs = say_of(seen.sum(1)) ** 2, seen.sum(1) ** 2 - alone.sum(1)
+    excess = say @ (seen**2 - alone).sum(1) / (say @ (pairs * (shares**2).sum(1)) + SMALL) - 1
+    return float(np.clip(1 / max(excess, SMALL), *_FIRMNESS))
+
+
 def _log_series(means: Array) -> Array:
     """The parameter p of the logarithmic distributions with these means, which are (e^L - 1) / L for L = -ln(1 - p)."""
     logs = np.geomspace(1e-6, 30, 400)
@@ -126,7 +144,12 @@ def _decluster(model: Echoes, records: Table) -> tuple[Array, Array]:
     columns = times, amounts_of(records), _widths(records), density[bins] / records.n_turns, places
     weights, found = np.empty(len(times)), np.zeros((records.n_sequences, len(model.scales) + 2))
     masses = np.array(watched_in(records, edges, hats * density), order="C")
-    ladder = np.array(model.scales, float), np.maximum(model.strengths, 1e-6), float(model._excess), _FIRMNESS
+    ladder = (
+        np.array(model.scales, float),
+        np.maximum(model.strengths, 1e-6),
+        float(model._excess),
+        float(model._firmness),
+    )
     decluster(
         np.array(records.offsets, np.int64),
         *(np.array(c[order]) for c in columns),

@@ -27,10 +27,12 @@ _LARGE = 0.05  # relative variance of a direction that moves about a tenth of a 
 # Smooth noise falls by less. Its faint tail falls faster, so a faint direction needs a sheer cliff, and must be early.
 _CLIFF, _SHEER, _MOST_FAINT = 3.0, 8.0, 6
 _STEP = (1.8, 3.0)  # a step is steep if it falls by more than all before it together, taken between these limits
+_PLATEAU = 0.5  # it needs no such step after directions that fall more slowly than j to this power. Noise's is about 1
 # With no cliff, variances fall about as 1 / j, so direction j stands clear of the next by 1 / j of its variance. Other
 # sequences would give the same direction if that gap is this many times the variance's error, which is sqrt(2 / D).
 _CLEAR = 4.5
-_FEWEST_SHARED = 2  # even so, the evidence may ask for this many
+_FEWEST_SHARED = 2  # even so, where any is large the evidence may ask for this many
+_STANDS_OUT = 2.5  # times. The first direction of smooth noise is seldom twice the fifth
 _LONGEST = 0.1  # slow noise grows with length, so it shows first in this share of the sequences
 _NEAR = 8  # directions after the shared ones, in which it is looked for
 _WANDERS = 0.45  # of the floor, above it. The longest sequences of Poisson data stay under 0.2
@@ -73,6 +75,11 @@ class _Spectrum:
         following = self.variances[n_shared + 1 : n_shared + 5]
         return float(following.mean()) if len(following) else self.floor
 
+    def n_faint(self) -> int:
+        """The first few directions that stand out from those after them."""
+        first = self.variances[:_FEWEST_SHARED] - self.floor
+        return int((first > _STANDS_OUT * max(self.level(_FEWEST_SHARED) - self.floor, self.floor * self.error)).sum())
+
     def cliff(self) -> int:
         """The directions before the last cliff."""
         excess, own = self.variances - self.floor, self.eigenvalues - self.floor
@@ -81,11 +88,9 @@ class _Spectrum:
             large = last > _LARGE * self.size
             if (large or count <= _MOST_FAINT) and last > _SHEER * below:
                 return count
-            if (
-                large
-                and last > _CLIFF * below
-                and own[count - 1] > np.clip(own[0] / own[count - 1], *_STEP) * own[count]
-            ):
+            fall = own[0] / max(own[count - 1], SMALL)
+            steep = own[count - 1] > np.clip(fall, *_STEP) * own[count]
+            if large and last > _CLIFF * below and (steep or fall < count**_PLATEAU):
                 return count
         return 0
 
@@ -100,12 +105,9 @@ class Wander:
     floor: float = 1.0
     slope: float = 0.0
     usual: float = 1.0  # the noise of the median sequence, over its phi
+    most_shapes: int = 0  # that the sequences can be seen to share
     size: float = 0.0  # the events of a typical sequence
     stray: float = 0.0  # the share of the events in sequences that no shared shape explains
-
-    @property
-    def n_shared(self) -> int:
-        return self.directions.shape[1]
 
     @property
     def matters(self) -> bool:
@@ -146,9 +148,10 @@ class Wander:
         # At first nothing is known to be shared, so a sequence's noise is judged against its length.
         noise = (residuals**2).sum(1) / (n_free + totals)
         noise /= np.median(noise) + SMALL
+        resolved = int(np.sqrt(len(totals) / 2) / _CLEAR)
         for _ in range(2):
             spectrum = _Spectrum.of(residuals, totals, say_of(totals) / np.maximum(noise / _UNUSUAL, 1), folds)
-            n_clear = max(min(spectrum.n_large, int(np.sqrt(len(totals) / 2) / _CLEAR)), _FEWEST_SHARED)
+            n_clear = max(min(spectrum.n_large, resolved), _FEWEST_SHARED) if spectrum.n_large else spectrum.n_faint()
             n_shared = max(spectrum.cliff(), n_clear if shapes is None else 0)
             # Directions that were found with error leave some of the shared variance to the others.
             least, doubt = 1 + 2 * n_shared / len(totals) + _NEGLIGIBLE, _SURE * spectrum.error
@@ -165,7 +168,15 @@ class Wander:
             noise = now._noise(residuals, totals, n_free)
             now = attrs.evolve(now, usual=max(float(np.median(noise)), 1 / (floor + slope * spectrum.size)))
             noise /= now.usual
-        return attrs.evolve(now, size=spectrum.size, stray=float(totals[noise > _UNEXPLAINED].sum() / totals.sum()))
+        n_large = spectrum.n_large
+        # With no slow noise to mistake them for, the evidence may find some shapes that are too faint to show here.
+        most = n_shared if slope else max(n_shared, n_large + max(resolved - _FEWEST_SHARED, 1, n_large // 2))
+        return attrs.evolve(
+            now,
+            most_shapes=1 + most,
+            size=spectrum.size,
+            stray=float(totals[noise > _UNEXPLAINED].sum() / totals.sum()),
+        )
 
     def _residuals(self, records: Table, amounts: Array) -> tuple[Array, Array, Array]:
         """(D, B) z, and each sequence's events and degrees of freedom."""
@@ -194,7 +205,10 @@ class Wander:
     def worth(self, records: Table, amounts: Array) -> Array:
         """(D,) what an event of each sequence is worth."""
         residuals, totals, n_free = self._residuals(records, amounts)
-        return 1 / (self.floor + self.slope * totals) / np.maximum(self._noise(residuals, totals, n_free) / _UNUSUAL, 1)
+        noise = self._noise(residuals, totals, n_free)
+        # The second factor makes a sequence count for less the further it strays, and not merely for no more.
+        excess = np.maximum(noise / _UNUSUAL, 1) * np.maximum(noise / _UNEXPLAINED, 1)
+        return 1 / (self.floor + self.slope * totals) / excess
 
     def unexplained(self, records: Table, amounts: Array) -> Array:
         """(D,) whether no shared shape explains each sequence."""
