@@ -11,7 +11,7 @@ from banppa._api.fit import Fit
 from banppa._api.run import Run
 from banppa._base.component import Component, above
 from banppa._base.errors import ConfigurationError, warn
-from banppa._base.remedies import named
+from banppa._base.remedies import named, setting
 from banppa._base.storable import storable
 from banppa._data.dataset import dataset_of
 from banppa._engine.limits import require_memory
@@ -132,7 +132,13 @@ class Model:
         if self.start not in ("spectral", "random"):
             raise ConfigurationError(f"start is {self.start!r}. Choose 'spectral' or 'random'.")
         if self.n_nodes == "exact" and (self.search or self.n_inducing is None):
-            raise ConfigurationError("Exact nodes need a fixed model. Pass search=False, and a number for n_inducing.")
+            raise ConfigurationError(
+                "Exact nodes need a fixed model. Pass "
+                + setting("search", False)
+                + ", and a number for "
+                + named("n_inducing")
+                + "."
+            )
         for part in attrs.astuple(self, recurse=False):
             if isinstance(part, Component) and (reason := part.objection(self)):
                 raise ConfigurationError(reason)

@@ -183,7 +183,7 @@ class Posterior:
             first = self.clock.to_user(numeric[outside][:1])[0]
             raise DataError(
                 f"{outside.sum()} times lie outside the fitted window [{self.window[0]}, {self.window[1]}]; the first "
-                f"is {first}. Ask inside the window, or refit with a wider one or with period=."
+                f"is {first}. Ask inside the window, or refit with a wider one or with " + setting("period") + "."
             )
         return numeric
 

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from banppa._base.component import above, floats
+from banppa._base.remedies import setting
 from banppa._base.types import Array
 from banppa.constraints._base import Constraint
 
@@ -61,8 +62,9 @@ class AugmentedLagrangian(Constraint):
             return f"AugmentedLagrangian's multipliers are {self.multipliers}. Give finite numbers."
         if len(self.multipliers) != 1 and (model.search or len(self.multipliers) != model.n_components):
             return (
-                f"AugmentedLagrangian has {len(self.multipliers)} multipliers. Give one, or pass search=False and "
-                f"give one for each of the {model.n_components} components."
+                f"AugmentedLagrangian has {len(self.multipliers)} multipliers. Give one, or pass "
+                + setting("search", False)
+                + f" and give one for each of the {model.n_components} components."
             )
         return None
 
