@@ -57,7 +57,9 @@ def read_parquet(source: Any, wanted: Wanted) -> Cells:
     except (ValueError, OSError, NotImplementedError) as error:
         raise DataError(f"{wanted.file} is not readable as Parquet: {error}") from None
     frame = frame.astype(dict.fromkeys(texts, object))
-    return Cells(pd.DataFrame({name: frame[column] for name, column in columns.items()}), lambda at: f"row {at + 1}")
+    return Cells(
+        pd.DataFrame({name: frame[column] for name, column in columns.items()}), lambda at: f"row {at + 1}", typed=True
+    )
 
 
 def _require_room(files: list[Any], names: list[str], name: str) -> None:

@@ -11,7 +11,7 @@ from banppa._data.rows import Rows
 from banppa._reading.settings import Settings
 from banppa._times.conversion import placeholders
 from banppa._times.units import CYCLES, as_dates, unit_name
-from banppa._times.values import Times, Where, in_one_unit
+from banppa._times.values import EXACT_IN_FLOAT, Times, Where, in_one_unit
 from banppa._times.zones import from_wall, zone_name
 
 SAMPLE = 2000
@@ -175,13 +175,14 @@ def _in_full_precision(records: Rows, settings: Settings) -> tuple[Rows, float]:
     values = records.times.values
     if records.times.kind != "number" or not len(values):
         return records, 0.0
-    if values.dtype != np.float32:
+    largest = max(abs(values.min()), abs(values.max()))
+    if values.dtype.kind == "i" or (values.dtype != np.float32 and largest <= EXACT_IN_FLOAT):
         return records, 0.0
-    largest, spread = np.abs(values).max(), float(np.ptp(values))
-    step = float(np.spacing(largest))
-    if largest > 2**24 or step > 1e-4 * spread > 0:
+    narrow, step, spread = values.dtype == np.float32, float(np.spacing(largest)), float(np.ptp(values))
+    if (narrow and largest > 2**24) or (step > 1e-4 * spread and (spread or not narrow)):
+        remedy = "Load them as float64 or as integers." if narrow else "Subtract a start from them as integers."
         settings.warn(
-            f"The times are float32, which near {largest:.6g} holds only multiples of {step:g}: finer detail "
-            "is already lost. Load them as float64 or as integers."
+            f"The times are {values.dtype}, which near {largest:.6g} holds only multiples of {step:g}: finer detail "
+            f"is already lost. {remedy}"
         )
-    return attrs.evolve(records, times=Times(values.astype(np.float64))), step
+    return attrs.evolve(records, times=attrs.evolve(records.times, values=values.astype(np.float64))), step * narrow

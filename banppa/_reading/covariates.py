@@ -14,11 +14,11 @@ from banppa._data.ids import Ids, as_label, positions_in
 from banppa._reading.columns import as_frame, column, matches, owners_of
 from banppa._reading.grid import parts_of
 from banppa._times.conversion import as_pandas
+from banppa._times.values import NUMBERS
 
 if TYPE_CHECKING:
     import pandas as pd
 
-NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
 TIMES = ("datetime", "datetime64", "date", "time", "timedelta", "timedelta64", "period")
 
 
@@ -44,6 +44,9 @@ class Coded:
             raise DataError(
                 f"The covariate {name!r} holds times, such as {distinct[0]}. Turn them into numbers, or into text."
             )
+        if held.startswith("mixed") and held not in NUMBERS and {isinstance(x, str) for x in distinct} == {True, False}:
+            word = next(x for x in distinct if isinstance(x, str))
+            raise DataError(f"The covariate {name!r} has text, such as {word!r}, among other values. Use one type.")
         if held in NUMBERS:
             values = np.array(distinct.tolist(), np.float64)
             return cls(name, np.where(np.append(np.isfinite(values), False)[codes], codes, -1), values)

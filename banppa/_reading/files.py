@@ -3,6 +3,7 @@
 import io
 import os
 import re
+import unicodedata
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,12 +19,14 @@ from banppa._reading.covariates import as_table
 from banppa._reading.decoding import decode, load
 from banppa._reading.roster import covariate_sources
 from banppa._times.conversion import as_times
-from banppa._times.values import Spelling
+from banppa._times.values import NUMBERS, Spelling
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from banppa._reading.headers import Cells
+
+SHORTENED = re.compile(r"\d[.,]\d+[Ee]\+\d\d")
 
 
 def is_parquet(path: str | os.PathLike[str]) -> bool:
@@ -92,8 +95,13 @@ class File:
         frame = cells.frame
         for key in (key for key in keys if key in frame):
             frame[key] = _as_ids(frame[key])
+            if short := next(filter(SHORTENED.fullmatch, frame[key].dropna().unique()), None):
+                warn(
+                    f"Ids in {name} such as {short!r} look like long numbers that a spreadsheet has shortened, so that "
+                    "different ids may have merged. Export that column as text."
+                )
         for column in frame.columns if guessed else ():
-            foreign = next((x for x in frame[column].unique() if isinstance(x, str) and not x.isascii()), "")
+            foreign = next((x for x in frame[column] if isinstance(x, str) and not x.isascii()), "")
             if foreign:
                 warn(
                     f"{name} is not UTF-8, so it was read as Windows-1252, which gives text such as {foreign!r}. Pass "
@@ -104,32 +112,32 @@ class File:
 
 
 def with_numbers(cells: "Cells", names: list[Any], labels: list[Any], decimal: str | None) -> "pd.DataFrame":
-    """The frame with these columns as numbers if they are delimited text, except for labels and codes such as 007."""
+    """The frame with these columns as numbers where text spells them, except for labels and codes such as 007."""
     import pandas as pd
 
     from banppa._times.numerals import looks_numeric
-    from banppa._times.parsing import BLANKS
+    from banppa._times.parsing import BLANKS, as_text
 
     frame, spelling = cells.frame, Spelling(decimal=decimal, continental=cells.separator == ";", in_file=True)
 
     def place(name: Any, at: int) -> str:
         return f"{cells.place(frame.index[at])}, column {name!r}"
 
-    for name in names if cells.separator else ():
-        if matches(name, labels):
-            frame[name] = _as_ids(frame[name])
+    for name in () if cells.typed else names:
+        if pd.api.types.infer_dtype(frame[name]) in NUMBERS:
             continue
-        texts = [text for text in _as_ids(pd.Series(frame[name].unique())).dropna() if text.lower() not in BLANKS]
+        frame[name] = _as_ids(as_text(frame[name]))
+        texts = [unicodedata.normalize("NFKC", x) for x in frame[name].dropna().unique() if x.lower() not in BLANKS]
+        if matches(name, labels) or any(re.match(r"0\d", text) for text in texts):
+            continue
         words = [text for text in texts if not looks_numeric(text)]
-        if words or any(re.match(r"0\d", text) for text in texts):
-            if 0 < len(words) < len(texts) / 2:
-                warn(
-                    f"The covariate {name!r} is taken as a category, since {words[0]!r} is not a number like most "
-                    f"of its values. Correct that, or confirm it with " + setting("categories", [name]) + "."
-                )
-            frame[name] = _as_ids(frame[name])
-        else:
+        if not words:
             frame[name] = as_times(frame[name], spelling, partial(place, name)).values
+        elif len(words) <= len(texts) / 2:
+            warn(
+                f"The covariate {name!r} is taken as a category, since {words[0]!r} is not a number like others "
+                "of its values. Correct that, or confirm it with " + setting("categories", [name]) + "."
+            )
     return frame
 
 

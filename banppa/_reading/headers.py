@@ -25,6 +25,7 @@ class Cells:
     frame: pd.DataFrame
     place: Where  # words for a row, from its label in the frame's index
     separator: str = ""  # of delimited text, whose cells are all text
+    typed: bool = False  # the file declares the type of each column, so that text is never a number
 
 
 def position(name: Any) -> int | None:

@@ -98,7 +98,7 @@ def _join(parts: list[Any], types: set[type], spelling: Spelling, where: Where) 
         except ValueError:
             joined = np.concatenate(parts, axis=None)
         return as_times(joined, spelling, where)
-    if any(map(has_unit, types)) or any(has_unit(type(part[0])) for part in parts if isinstance(part, list | tuple)):
+    if any(map(has_unit, types | {type(part[0]) for part in parts if isinstance(part, list | tuple)})):
         return in_first_measure([as_times(part, spelling, where) for part in parts])
     typed = (getattr(getattr(part, "dtype", None), "kind", "O") in "fiuMm" for part in parts)
     if not all(typed):

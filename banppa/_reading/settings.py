@@ -16,6 +16,7 @@ CHOICES = {
     "rounding": (None, "down", "nearest", "up"),
     "outside": ("error", "drop"),
     "missing": ("error", "drop"),
+    "complete": (False, True),
     "absent": (None, "zero", "unobserved"),
 }
 
@@ -54,7 +55,7 @@ class Settings:
     def __attrs_post_init__(self) -> None:
         for option, choices in CHOICES.items():
             if getattr(self, option) not in choices:
-                names = " or ".join(repr(choice) for choice in choices if choice)
+                names = " or ".join(repr(choice) for choice in choices if choice is not None)
                 raise DataError(setting(option, getattr(self, option)) + f" is not known. Use {names}.")
         window = self.window
         if window is not None and (isinstance(window, str) or not hasattr(window, "__len__") or len(window) != 2):

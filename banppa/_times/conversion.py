@@ -10,6 +10,12 @@ from banppa._base.types import Array
 from banppa._times.measures import from_library, measured
 from banppa._times.values import Spelling, Times, Where, plain_times
 
+NEVER = {  # each with how far a zone, or rounding, may have moved it
+    "0001-01-01": np.timedelta64(2, "D"),
+    "1677-09-21T00:12:43": np.timedelta64(1, "s"),
+    "2262-04-11T23:47:16": np.timedelta64(1, "s"),
+}
+
 
 def as_times(values: Any, spelling: Spelling | None = None, where: Where | None = None) -> Times:
     """Flatten ``values`` into times. Missing ones become NaN or NaT."""
@@ -49,12 +55,14 @@ def as_limits(values: Any, spelling: Spelling, where: Where) -> Times:
 
 
 def placeholders(times: Times) -> Array:
-    """Which are the dates that databases write for "never": 1 January of the year 1, and any from 9000 on."""
-    if times.kind != "datetime" or times.values.dtype == "M8[ns]":
+    """Which are the dates that programs write for "never": the start of year 1, pandas' limits, and any from 9000."""
+    if times.kind != "datetime":
         return np.zeros(len(times.values), bool)
-    return (abs(times.values - np.datetime64("0001-01-01")) < np.timedelta64(2, "D")) | (
-        times.values >= np.datetime64("9000-01-01")
-    )
+    values = times.microseconds()[0].values
+    found = values >= np.datetime64("9000-01-01")
+    for date, reach in NEVER.items():
+        found |= abs(values - np.datetime64(date)) < reach
+    return found
 
 
 def as_pandas(series: Any) -> Any:

@@ -111,7 +111,7 @@ def _iso(texts: list[str]) -> Times | None:
         return None
     zone = ISO_ZONE.search(texts[0])  # pandas would warn of several offsets, or lend one to a time that has none
     ending = zone and texts[0][zone.end() - 1 :]
-    if not all(text.endswith(ending) for text in texts) if ending else any(map(ISO_ZONE.search, texts)):
+    if not all(text.endswith(ending) for text in texts) if ending else ISO_ZONE.search("\n".join(texts)):
         return None
     try:
         return from_index(pd.to_datetime(texts, format="ISO8601"))

@@ -14,12 +14,11 @@ from banppa._base.remedies import in_python, setting
 from banppa._times.dates import CLOCK, from_index, parse_clock_times, parse_dates, unreadable
 from banppa._times.numerals import looks_numeric, parse_numbers
 from banppa._times.patterns import parse_with_format
-from banppa._times.values import NANOSECOND_REACH, Spelling, Times, Where, plain_times
+from banppa._times.values import NANOSECOND_REACH, NUMBERS, Spelling, Times, Where, plain_times
 from banppa._times.zones import zone_name
 
 BLANKS = {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n", "-", "."}
 NO_DATE = re.compile(r"0000([-/]00[-/]00|0000[T ]).*|00[./]00[./]0000.*|-?infinity")  # MySQL's and PostgreSQL's
-NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")  # as pandas infers types
 LAST_SECOND = 253_402_387_200  # since 1970: a day after the year 9999 ends
 EPOCHS = {"unix": 10**9, "unix_ms": 10**6, "unix_us": 10**3, "unix_ns": 1, "excel": 86400 * 10**9}  # in ns
 EXCEL_1970 = 25569  # a spreadsheet's serial number for 1 January 1970

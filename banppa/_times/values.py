@@ -12,6 +12,7 @@ from banppa._base.types import Array
 Where = Callable[[int], str]  # words for the place of the n-th value, such as "row 7 of column 'time'"
 EXACT_IN_FLOAT = 2**53  # beyond this, floats skip integers
 NANOSECOND_REACH = 2**63 / 1e9 - 1  # in seconds
+NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")  # as pandas infers types
 KINDS = {"f": "number", "i": "number", "M": "datetime", "m": "duration"}
 
 

@@ -51,7 +51,8 @@ def test_files(tmp_path):
     PEOPLE.to_csv(tmp_path / "people.csv", index=False)
     PEOPLE.to_parquet(tmp_path / "people.parquet")
     assert held(read_events(tmp_path / "all.csv", "id", "t", covariates=["dose", "arm"])) == EXPECTED
-    for table in (tmp_path / "people.parquet", str(tmp_path / "people.csv"), PEOPLE):
+    PEOPLE.astype(str).to_json(tmp_path / "people.json", orient="records")
+    for table in (tmp_path / "people.parquet", tmp_path / "people.json", str(tmp_path / "people.csv"), PEOPLE):
         assert held(read_events(tmp_path / "log.csv", "id", "t", covariates=table)) == EXPECTED
 
 
@@ -120,6 +121,7 @@ def test_a_table_can_name_sequences_without_events():
         ({"covariates": {"trial": [1, 2], "x": [1, 2]}}, r"missing for 1 sequence; the first is \(3, 2\)"),
         ({"covariates": {"trial": [1, 2, 3, 3], "x": [1, 2, 3, 4]}}, "'x' varies"),
         ({"covariates": {"x": pd.date_range("2020", periods=4)}}, "holds times"),
+        ({"covariates": {"x": [1, 2, 3, "n/a"]}}, "text, such as 'n/a'"),
         ({"covariates": np.ones((4, 2))}, "found a ndarray"),
     ],
 )

@@ -126,6 +126,9 @@ def test_a_null_does_not_change_ids(tmp_path):
         assert read_events(tmp_path / "x.jsonl", "user.id", "t", missing="drop").ids == tuple(map(str, ids))
         for frame in (pl.from_arrow(table), pl.from_arrow(table)[:2], table.to_pandas(types_mapper=pd.ArrowDtype)):
             assert Events.from_frame(frame, "id", "t", missing="drop").ids == tuple(ids)
+    (tmp_path / "x.csv").write_text("id,t\n4.61169E+18,1\n")
+    with pytest.warns(BanppaWarning, match="may have merged"):
+        read_events(tmp_path / "x.csv", "id", "t")
     with pytest.raises(DataError, match="may have merged"):
         Events.from_frame(pd.DataFrame({"id": [*BIG, None], "t": 1}), "id", "t", missing="drop")
 

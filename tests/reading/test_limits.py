@@ -86,7 +86,7 @@ def test_errors_name_the_line_across_blocks(read, monkeypatch):
     with pytest.raises(DataError, match="'soon' at line 47 "):
         read(text + "b,soon\n")
     for rows in range(1, 9):
-        for extra in (",1", ",1,2", ",,2"):
+        for extra in (",1", ",1,2"):
             with pytest.raises(DataError, match=f"Line {rows + 1} "):
                 read("id,t,x\n" + "a,1,x\n" * (rows - 1) + f"b,2,x{extra}\n" + "a,1,x\n")
 

@@ -206,3 +206,10 @@ def test_a_blank_does_not_round_large_integers(held):
         warnings.filterwarnings("ignore", "Dropped 1 row")
         assert one(values, missing="drop")._data.table.times.tolist() == [0, 3]
         assert np.ptp(one(values, missing="drop", time_format="unix_ns").sequence("a")) == pd.Timedelta(3)
+
+
+def test_the_limits_of_types_are_no_times():
+    with pytest.warns(BanppaWarning, match="open end"):
+        assert one(MARCH, entry=pd.Timestamp.min, exit=pd.Timestamp.max).window == one(MARCH).window
+    with pytest.warns(BanppaWarning, match="multiples of 2048"):
+        one(np.array([2**63 + 5, 2**63 + 9], np.uint64))
