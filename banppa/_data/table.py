@@ -58,6 +58,7 @@ class Domain:
         return np.maximum(starts, self.start), np.minimum(starts + self.tick, self.end)
 
 
+@storable("exposure")
 @attrs.frozen(eq=False)
 class Exposure:
     """When each sequence was watched: sequence d's rate is multiplied by a step function of time.
@@ -139,6 +140,7 @@ class Table:
     turns: Array | None = None  # (N,) on a periodic domain, the cycle that each record fell in, if that is known
     n_turns: float = 1.0  # the cycles that make an exposure of 1
     covariates: Covariates | None = None
+    unfolded: Exposure | None = None  # on a periodic domain, the exposure before folding, if that is known
 
     @classmethod
     def joined(cls, parts: Sequence["Table"]) -> "Table":
@@ -146,6 +148,8 @@ class Table:
         uneven = any(part.exposure is not None for part in parts)
         exposure = Exposure.joined([part.watched().compact() for part in parts]) if uneven else None
         columns: dict[str, Any] = {name: _column(parts, name) for name in parts[0].columns()}
+        unfolded = [part.unfolded.compact() for part in parts if part.unfolded]
+        columns["unfolded"] = Exposure.joined(unfolded) if len(unfolded) == len(parts) else None
         offsets = offsets_of(*(np.diff(part.offsets) for part in parts))
         known = [part.covariates for part in parts if part.covariates]
         covariates = Covariates.joined(known) if known else None
@@ -191,4 +195,5 @@ class Table:
     def _part(self, rows: Array | slice, offsets: Array, at: Array | slice) -> "Table":
         exposure = self.exposure and self.exposure.take(rows)
         covariates = self.covariates and self.covariates.take(rows)
-        return attrs.evolve(self, offsets=offsets, exposure=exposure, covariates=covariates, **self.columns(at))
+        columns = self.columns(at) | {"unfolded": self.unfolded and self.unfolded.take(rows)}
+        return attrs.evolve(self, offsets=offsets, exposure=exposure, covariates=covariates, **columns)

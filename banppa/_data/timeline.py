@@ -142,6 +142,8 @@ class Timeline:
             table = attrs.evolve(table, times=(starts + ends) / 2, starts=starts, ends=ends)
         if self.clock.span is not None:
             n_turns = (self.clock.span[1] - self.clock.span[0]) / period
+            line = Domain(*self.window)
+            table = attrs.evolve(table, unfolded=self.exposure(line) or Exposure.whole(line, table.n_sequences))
         else:
             n_turns = float(np.ptp(turns)) + 1 if len(turns) else 1.0
         return attrs.evolve(table, turns=turns.astype(np.int64), n_turns=n_turns)
