@@ -8,6 +8,8 @@ import numpy as np
 
 from banppa._base.types import Array
 
+_ON_EDGE = 1e-11  # of a bin. An end so near an edge misses it only by the rounding of the widths' sum
+
 
 @attrs.frozen(eq=False, slots=False)
 class Integrals:
@@ -29,17 +31,21 @@ class Integrals:
         turns = np.maximum(np.ceil(ends - 1), 0)
         edges = np.concatenate([[0], widths.cumsum()])
         at = np.interp(np.concatenate([starts, ends - turns]), edges, np.arange(len(edges)))
+        at = np.where(np.abs(at - np.rint(at)) < _ON_EDGE, np.rint(at), at)
         left = np.minimum(at.astype(np.int64), len(widths) - 1)
         signed = np.concatenate([-weights, weights])
         entries = np.concatenate([signed * (1 - (at - left)), signed * (at - left), weights * turns])
         columns = np.concatenate([left, left + 1, np.full(len(rows), len(widths))])
-        return cls(csr_array((entries, (np.tile(rows, 5), columns)), shape=(n_rows, len(edges))), widths)
+        matrix = csr_array((entries * (columns > 0), (np.tile(rows, 5), columns)), shape=(n_rows, len(edges)))
+        matrix.eliminate_zeros()  # the running integral starts at 0, so the whole window takes one entry
+        return cls(matrix, widths)
 
     def integrate(self, values: Array) -> Array:
         """(n, K) from (K, G)."""
-        running = np.zeros((len(self.widths) + 1, len(values)))
-        np.cumsum((values * self.widths).T, axis=0, out=running[1:])
-        return np.maximum(self.matrix @ running, 0.0)
+        running = np.zeros((len(values), len(self.widths) + 1))
+        np.add.accumulate(values * self.widths, axis=1, out=running[:, 1:])
+        integrals = self.matrix @ running.T
+        return np.maximum(integrals, 0.0, out=integrals)
 
     @cached_property
     def _transposed(self) -> Any:
@@ -47,5 +53,5 @@ class Integrals:
 
     def spread(self, amounts: Array) -> Array:
         """The transpose of :meth:`integrate`: (K, G) from (n, K)."""
-        at_edges = self._transposed @ amounts
-        return np.maximum(at_edges[:0:-1].cumsum(0)[::-1].T * self.widths, 0.0)
+        from_the_end = np.ascontiguousarray((self._transposed @ amounts)[:0:-1].T)
+        return np.maximum(np.add.accumulate(from_the_end, axis=1)[:, ::-1] * self.widths, 0.0)
