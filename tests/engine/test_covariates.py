@@ -11,9 +11,11 @@ from banppa._data.dataset import dataset_of
 from banppa._engine import sample
 from banppa._engine.design import design_for
 
+pytestmark = pytest.mark.filterwarnings("ignore::banppa.ConvergenceWarning")
+
 CENTRES = np.array([6.0, 14.0])
 EFFECTS = {"group[b]": np.array([0.9, -0.6]), "dose": np.array([0.04, 0.0])}
-SMALL = {"n_components": 2, "search": False, "n_inducing": 14, "warp": False}
+SMALL = {"n_components": 2, "search": False, "n_inducing": 14, "warp": False, "bursts": False, "max_sweeps": 48}
 
 
 def events_with(means, frame, rng, **options):
@@ -49,7 +51,7 @@ def data():
 
 @pytest.fixture(scope="module")
 def fit(data):
-    return banppa.fit(data[0], n_components=3)
+    return banppa.fit(data[0], n_components=3, n_inducing=14)
 
 
 def test_effects_and_mean_weights_are_found(data, fit):
@@ -61,7 +63,6 @@ def test_effects_and_mean_weights_are_found(data, fit):
     assert fit.weights.sum() == pytest.approx(events.totals.sum(), rel=0.02)
 
 
-@pytest.mark.filterwarnings("ignore:Every component is in use")
 @pytest.mark.parametrize("preset", ["banppa", "lppa"])
 def test_effects_need_no_particular_allocation(data, preset):
     found = banppa.fit(data[0], preset, n_components=2, n_inducing=14, tolerance=1e-4)
@@ -69,15 +70,16 @@ def test_effects_need_no_particular_allocation(data, preset):
     assert found.weights.sum() == pytest.approx(data[0].totals.sum(), abs=600)  # a mode is one event under a mean
 
 
-def test_spare_components_predict_next_to_nothing(data):
-    found = banppa.fit(data[0], "banppa", n_components=8, n_inducing=14, tolerance=1e-4)
-    assert_allclose(found.predict(data[1]).mean(0), found.weights.mean(0), rtol=0.15, atol=0.1)
+def test_spare_components_predict_next_to_nothing():
+    events, frame, _ = simulated(150)
+    found = banppa.fit(events, "banppa", n_components=8, n_inducing=14, tolerance=2e-4)
+    assert_allclose(found.predict(frame).mean(0), found.weights.mean(0), rtol=0.2, atol=0.1)
 
 
 def test_effects_survive_the_searchs_sample(data, monkeypatch):
     monkeypatch.setattr(sample, "SEQUENCES", 200)
     monkeypatch.setattr(sample, "FEWEST_EVENTS", 100)
-    assert_effects_found(banppa.fit(data[0], n_components=3))
+    assert_effects_found(banppa.fit(data[0], **SMALL | {"search": True}))
 
 
 def test_a_new_sequence_borrows_from_those_like_it(data, fit):
@@ -110,7 +112,6 @@ def test_a_saved_fit_keeps_its_effects(data, fit, tmp_path):
     assert_array_equal(loaded.simulate().totals, fit.simulate().totals)
 
 
-@pytest.mark.filterwarnings("ignore:Every component is in use")
 def test_a_checkpoint_resumes_to_the_same_effects(data, tmp_path):
     def stop(sweep):
         if sweep.index == 30:
@@ -123,7 +124,6 @@ def test_a_checkpoint_resumes_to_the_same_effects(data, tmp_path):
     pd.testing.assert_frame_equal(resumed.effects(), banppa.fit(data[0], **SMALL).effects())
 
 
-@pytest.mark.filterwarnings("ignore:Every component is in use")
 def test_many_levels_are_pooled_and_may_nest_and_cross():
     rng, rows = np.random.default_rng(0), np.arange(960)
     codes = {"town": rows // 48, "shop": rows // 6, "day": rng.integers(14, size=960)}

@@ -14,13 +14,14 @@ from banppa.testing import check_allocation, check_constraint, check_kernel, che
 pytestmark = pytest.mark.filterwarnings("ignore::banppa.ConvergenceWarning")
 
 S, T = np.linspace(0, 1, 7)[:, None], np.linspace(0, 1, 5)
-SMALL = {"n_components": 2, "n_inducing": 12, "search": False, "warp": False, "max_sweeps": 8}
+SMALL = {"n_components": 2, "n_inducing": 12, "search": False, "warp": False, "max_sweeps": 8, "bursts": False}
 EVENTS = banppa.datasets.mixture(lambda t: [t**4, (1 - t) ** 4], (0, 1), [1.0, 1.0], n_sequences=30).train
 
 
 @pytest.mark.parametrize("method", ["posterior", "update", "expectations", "statistics", "learn", "draw"])
-def test_the_sampler_calls_whatever_a_dirichlet_overrides(method):
+def test_the_sampler_calls_whatever_a_dirichlet_overrides(method, monkeypatch):
     calls, sweeps = [], []
+    monkeypatch.setattr("banppa._engine.local.MOST_PASSES", 4)
 
     def counted(self, *arguments):
         calls.append(method)

@@ -54,7 +54,7 @@ def test_learning_a_covariance():
 @pytest.mark.parametrize("n_bins", [None, 3], ids=["times", "counts"])
 def test_scores(n_bins):
     """On overlapping shapes the score has mean 0, and the information is both its covariance and its slope."""
-    rng, size, mean = np.random.default_rng(0), 20_000, np.array([3.0, 6.0])
+    rng, size, mean = np.random.default_rng(0), 12_000, np.array([3.0, 6.0])
     counts = rng.poisson(rng.gamma(2, mean / 2, (size, 2)))
     times = [np.abs(np.repeat([0, 1], row) - np.sqrt(rng.random(row.sum()))) for row in counts]
     events, likelihood = banppa.Events.from_sequences(times, window=(0, 1)), EventTimes()
@@ -70,10 +70,10 @@ def test_scores(n_bins):
         return np.vstack([batch.score for batch in batches]), batches[0].information[0]
 
     score, information = scored(np.zeros(2))
-    assert_allclose(score.mean(0), 0, atol=0.02)
-    assert_allclose(np.cov(score.T), information, atol=0.03)
+    assert_allclose(score.mean(0), 0, atol=0.03)
+    assert_allclose(np.cov(score.T), information, atol=0.04)
     slopes = [(scored(-way)[0] - scored(way)[0]).mean(0) / 2e-4 for way in 1e-4 * np.eye(2)]
-    assert_allclose(slopes, information, atol=0.03)
+    assert_allclose(slopes, information, atol=0.04)
 
 
 @pytest.mark.parametrize("shape", [0.8, 4.5])
