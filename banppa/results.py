@@ -51,7 +51,7 @@ class Forecast:
     high: Array = attrs.field(converter=read_only)
     """(D,) the greatest."""
     probability: Array = attrs.field(converter=read_only)
-    """(D,) the chance that the interval holds the number: as near to :attr:`level` as whole numbers allow."""
+    """(D,) the chance that the interval holds the number: near to :attr:`level`, or more where events are rare."""
     level: float
     """The probability that each interval aims to hold."""
     median: Array = attrs.field(

@@ -1,10 +1,15 @@
+import attrs
 import numpy as np
 import pytest
 from scipy.stats import nbinom
+from support.fits import altered
 
+import banppa
 from banppa import DataError, Events
 from banppa._numerics.loops.predictive import sample
 from banppa._posterior.forecasting.laws import NegativeBinomial, summarised
+from banppa._posterior.posterior import posterior_of
+from banppa.results import Forecast
 
 
 @pytest.mark.parametrize("shape", [0.4, 1.3, 6.5])
@@ -31,7 +36,9 @@ def test_intervals_come_nearest_to_the_level():
     assert (low[:2].tolist(), high[:2].tolist()) == ([0, 0], [0, 0])
     law = nbinom(3, 3 / (3 + mean[2:]))
     np.testing.assert_allclose(probability[2:], law.cdf(high[2:]) - law.cdf(low[2:] - 1))
-    np.testing.assert_allclose(probability[2:], 0.9, atol=0.025)
+    np.testing.assert_allclose(probability[3:], 0.9, atol=0.01)
+    assert (low[2], high[2]) == (0, 5)  # 4 would come nearer, but leave twice its share above it
+    np.testing.assert_array_equal(found.median[2:], law.median())
 
 
 @pytest.mark.parametrize("name", ["exact", "overlapping", "gaps", "lppa", "banppa-nc", "banppa", "third-party"])
@@ -91,3 +98,29 @@ def test_refusals(cases):
         fit.forecast(events)
     with pytest.raises(DataError, match="beyond 60"):
         fit.forecast(Events.from_sequences([[1.5]], window=(0, 10)), until=70)
+
+
+def test_a_forecast_built_as_in_the_first_release_has_a_median():
+    forecast = Forecast(("a", "b"), np.array([2.6, 9.0]), np.array([0, 0]), np.array([6, 7]), np.full(2, 0.9), 0.9)
+    assert forecast.to_frame(median=True)["median"].tolist() == [3, 7]
+
+
+@pytest.mark.parametrize("name", ["exact", "overlapping", "counts"])
+def test_poisson_data_keep_the_models_own_forecast(cases, data, record, name):
+    fit, events = cases(name)[0], record(name, data("overlapping" if name == "overlapping" else "separated", 1).train)
+    ours, plain = (one.backtest(events, 20) for one in (fit, altered(fit, precedents=None)))
+    score, plain_score = (result.to_frame().interval_score["forecast"] for result in (ours, plain))
+    assert score == pytest.approx(plain_score, rel=0.02)
+
+
+def test_a_fit_to_a_handful_of_sequences_still_forecasts(data):
+    events = data().train
+    fit = banppa.fit(events.select(events.ids[:6]), n_components=1, search=False, bursts=False)
+    assert posterior_of(fit).precedents is None
+    assert fit.forecast(events.before(30), until=70, extrapolate=True).mean.min() > 0
+
+
+def test_a_named_likelihood_is_given_events_to_rehearse_on(cases):
+    fit, events = cases("exact")
+    named = altered(fit, model=attrs.evolve(fit.model, likelihood="events"))
+    np.testing.assert_allclose(named.forecast(events.before(25)).mean, fit.forecast(events.before(25)).mean, rtol=0.1)

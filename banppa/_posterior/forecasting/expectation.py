@@ -12,7 +12,6 @@ from banppa._data.table import Table
 from banppa._data.timeline import OPEN, Timeline
 from banppa._posterior.forecasting.tails import Tail
 from banppa._posterior.population import sample_weights
-from banppa._posterior.watch import watched_mass
 from banppa._times.values import Times
 
 if TYPE_CHECKING:
@@ -23,24 +22,24 @@ _CELLS = 128  # eight in the shortest stretch that a tail is fitted to
 
 def expectation(fit: "Posterior", records: Table, ahead: Spans, n_sweeps: int, seed: int) -> tuple[Array, Array]:
     """(D,) the mean and the variance of each sequence's expected events in the spans ahead, given its records."""
-    masses = masses_in(fit, ahead)
-    weights, moments = sample_weights(fit, records, masses, n_sweeps, seed)
+    shifts = fit.shifts_for(records)
+    masses = masses_in(fit, ahead, shifts)
+    weights, moments = sample_weights(fit, fit.moved(records, shifts), masses, n_sweeps, seed)
     # The shapes' own error: the mass ahead was learnt from the fitted events that fell there.
     return moments[:, 0].copy(), moments[:, 1] + (weights**2 * masses) @ (1 / (1 + fit.forecaster.evidence))
 
 
-def masses_in(fit: "Posterior", spans: Spans) -> Array:
+def masses_in(fit: "Posterior", spans: Spans, shifts: Array) -> Array:
     """(D, K) the events that a weight of 1 on each shape gives in each sequence's spans, which may pass the window."""
     domain, size = fit.domain, spans.n_sequences
     if not len(spans.owners):
         return np.zeros((size, fit.n_components))
-    masses = watched_mass(fit.curves, on_timeline(fit, spans).exposure(domain), size)
+    masses = fit.watched_by(on_timeline(fit, spans).exposure(domain), shifts)
     if domain.periodic or spans.ends.max() <= domain.end:
         return masses
-    later = (
-        tail.beyond(spans.ends - domain.start) - tail.beyond(spans.starts - domain.start)
-        for tail in fit.forecaster.tails
-    )
+    # A shifted sequence meets the window's end earlier or later in its own life, and fades from there.
+    ages = np.maximum([spans.starts, spans.ends], domain.end) - domain.start - shifts[spans.owners]
+    later = (np.diff(tail.integral(ages), axis=0)[0] for tail in fit.forecaster.tails)
     return masses + np.column_stack([np.bincount(spans.owners, mass, size) for mass in later])
 
 

@@ -45,9 +45,11 @@ class Forecaster:
         """Of the events in the spans ahead. The records are the past as the model takes it."""
         mean, variance = expectation(self.fit, records, ahead, _SWEEPS, seed)
         doubt = self._doubt(ahead)
-        model = NegativeBinomial(mean, variance + (variance + mean**2) * np.expm1(doubt**2))
-        if self.lessons is None:
-            return model
+        variance += (variance + mean**2) * np.expm1(doubt**2)
+        if self.lessons is None:  # then bursts are allowed for roughly: events are taken to come so many at a time
+            clump = self.fit.totals.sum() / (self.fit.totals @ self.fit.traits.worth)
+            return NegativeBinomial(mean, clump * variance + (clump - 1) * mean)
+        model = NegativeBinomial(mean, variance)
         learnt_mean, location, log_scale, skew, *trust = self.lessons.predict(past, ahead, mean)
         scale = np.hypot(np.exp(log_scale), doubt / np.sqrt(LOGISTIC_VARIANCE))
         learnt = RoundedLogistic(learnt_mean, location, scale, skew)

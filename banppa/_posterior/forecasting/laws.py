@@ -14,6 +14,7 @@ from banppa.results import Forecast
 LOGISTIC_VARIANCE = np.pi**2 / 3
 _LOG_SCALES = (-12, 5)  # outside these, a trial step of the optimizer would overflow
 _LEAST_MEAN = 1e-12  # stands for none, where a law needs more than zero
+_LEEWAY = 0.04  # that a tail may hold over its share. More makes the intervals of rare events lopsided
 _LARGEST = 2.0**52  # floats hold every whole number up to here
 
 
@@ -23,7 +24,7 @@ class Law(Protocol):
         """(D,) the expected count."""
 
     def cdf(self, counts: Array) -> Array:
-        """(D,) the chance of at most so many events, for counts of 0 or more."""
+        """The chance of at most so many events, for (..., D) counts of 0 or more."""
 
 
 @attrs.frozen(eq=False)
@@ -112,7 +113,7 @@ class Pool:
 
     def cdf(self, counts: Array) -> Array:
         parts = (share * law.cdf(counts) for share, law in zip(self.shares, self.laws, strict=True) if share.any())
-        return sum(parts, np.zeros(len(counts)))
+        return sum(parts, np.zeros(counts.shape))
 
 
 def quantile(law: Law, chances: Array | float) -> Array:
@@ -129,17 +130,19 @@ def quantile(law: Law, chances: Array | float) -> Array:
 def summarised(law: Law, ids: Ids, level: float) -> Forecast:
     """The mean, the median, inclusive limits around that, and the probability between them.
 
-    Whole numbers cannot hold exactly the level, and the usual quantiles always hold more. So the lower limit is the
-    usual quantile, and the upper is the one that comes nearest.
+    Whole numbers cannot hold exactly the level, and the usual quantiles always hold more. So one limit moves in by
+    one if that comes nearer to the level, unless it would leave too much in its own tail.
     """
 
     def up_to(counts: Array) -> Array:
         return np.where(counts < 0, 0, law.cdf(np.maximum(counts, 0)))
 
-    median, low = quantile(law, 0.5), quantile(law, tail_of(level))
-    below = up_to(low - 1)
-    high = quantile(law, below + level)
-    high = np.maximum(high - (up_to(high) + up_to(high - 1) > 2 * (below + level)), median)
-    probability = up_to(high) - below
-    low, median, high = np.array([low, median, high], np.int64)
-    return Forecast(ids, law.mean, low, high, probability, level, median)
+    tail = tail_of(level)
+    low, median, high = (quantile(law, chance) for chance in (tail, 0.5, 1 - tail))
+    lows, highs = np.array([low, low + 1, low]), np.array([high, high, high - 1])  # the three candidates
+    below, above = up_to(lows - 1), 1 - up_to(highs)
+    allowed = (lows <= median) & (median <= highs) & (np.maximum(below, above) <= tail + min(tail, _LEEWAY))
+    held = 1 - below - above
+    best = np.where(allowed, np.abs(held - level), np.inf).argmin(0), np.arange(len(low))
+    low, median, high = np.array([lows[best], median, highs[best]], np.int64)
+    return Forecast(ids, law.mean, low, high, held[best], level, median)

@@ -5,7 +5,7 @@ import numpy as np
 
 from banppa._base.storable import storable
 from banppa._base.types import Array
-from banppa._data.table import Table
+from banppa._data.table import Exposure, Table
 from banppa._engine.shards import Shards
 from banppa._times.clock import Clock
 
@@ -16,28 +16,31 @@ _EVENTS = 500_000  # beyond which fewer sequences are kept, since a rehearsal la
 _CELLS = 192  # enough to tell the last few percent of a sequence from what came before
 _SURVEY = 4000  # records of each shard that place the edges
 _MANY_TURNS = 8  # beyond this, cells are too coarse to show the cycle, so they hold whole turns
-_ALL_BUT = 0.999  # the share of the span that counts as all of it
 
 
 @storable("precedents")
 @attrs.frozen(eq=False)
 class Precedents:
-    """Some of the fitted sequences. The fit itself knows when each was watched."""
+    """Some of the fitted sequences."""
 
     rows: Array  # (n,) in the fit
     edges: Array  # (G + 1,) on the fit's axis, with the turns of a period laid end to end
     counts: Array  # (n, G) unsigned
+    watched: Exposure  # on the same axis as the edges
 
     def __attrs_post_init__(self) -> None:
         whole = self.rows.dtype.kind == "i" and self.counts.dtype.kind == "u" and (self.rows >= 0).all()
         rising = len(self.edges) > 1 and np.isfinite(self.edges).all() and (np.diff(self.edges) > 0).all()
         if not (whole and rising and self.counts.shape == (*self.rows.shape, self.edges.size - 1)):
             raise ValueError("the precedents should be counts, with a row for each sequence, between rising edges")
+        own = self.watched.unshared()
+        if own.n_patterns != len(self.rows) or not np.isfinite(own.ends - own.starts).all():
+            raise ValueError("the precedents should each have finite times at which they were watched")
 
     def take(self, rows: Array) -> "Precedents":
         """The precedents of a fit whose rows were put in this order."""
         _, mine, theirs = np.intersect1d(self.rows, rows, return_indices=True)
-        return Precedents(theirs, self.edges, self.counts[mine])
+        return Precedents(theirs, self.edges, self.counts[mine], self.watched.take(mine))
 
 
 def precedents_of(shards: Shards, clock: Clock, totals: Array) -> Precedents | None:
@@ -48,12 +51,12 @@ def precedents_of(shards: Shards, clock: Clock, totals: Array) -> Precedents | N
     domains, sizes, starts, ends = zip(*shards.collect(_survey), strict=True)
     window = clock.span if clock.period and clock.span else (domains[0].start, domains[0].end)
     edges = _edges(np.concatenate(starts), np.concatenate(ends), window, clock.period)
-    rows, counts = zip(*shards.collect(_tally, edges, share), strict=True)
+    rows, counts, watched = zip(*shards.collect(_tally, edges, share), strict=True)
     chosen = np.concatenate([own + first for own, first in zip(rows, np.cumsum([0, *sizes[:-1]]), strict=True)])
     table = np.concatenate(counts)
     if len(chosen) < FEWEST or not table.any():
         return None
-    return Precedents(chosen, edges, table.astype(np.min_scalar_type(table.max())))
+    return Precedents(chosen, edges, table.astype(np.min_scalar_type(table.max())), Exposure.joined(watched))
 
 
 def _extents(records: Table, at: Array | slice) -> tuple[Array, Array]:
@@ -93,14 +96,10 @@ def _edges(starts: Array, ends: Array, window: tuple[float, float], period: floa
     return np.r_[first, inner[np.diff(inner, prepend=first) > slack], last]
 
 
-def _tally(records: Table, edges: Array, share: float) -> tuple[Array, Array]:
-    """A share of the rows, and their counts. A record that runs over an edge is spread at random."""
+def _tally(records: Table, edges: Array, share: float) -> tuple[Array, Array, Exposure]:
+    """A share of the rows, their counts and their watch. A record that runs over an edge is spread at random."""
     rng = np.random.default_rng(len(records.times))
     chosen = rng.random(records.n_sequences) < share
-    if records.domain.periodic and records.exposure is not None:  # folding hides in which turns a watch had gaps
-        exposure = records.exposure
-        watched = np.bincount(exposure.owners(), exposure.weights * (exposure.ends - exposure.starts))
-        chosen &= np.isin(exposure.pattern, np.flatnonzero(watched > _ALL_BUT * records.domain.length))
     rows, n_cells = np.flatnonzero(chosen), len(edges) - 1
     records = records if chosen.all() else records.take(rows)
     (starts, ends), owners = _extents(records, slice(None)), records.owners()
@@ -115,4 +114,4 @@ def _tally(records: Table, edges: Array, share: float) -> tuple[Array, Array]:
         counts += np.bincount(owners * n_cells + cells, here, len(counts))
         left, starts, cells = (left - here)[over], limit, cells[over] + 1
         owners, ends, slack = owners[over], ends[over], slack[over]
-    return rows, counts.astype(np.int64).reshape(len(rows), n_cells)
+    return rows, counts.astype(np.int64).reshape(len(rows), n_cells), (records.unfolded or records.watched()).compact()

@@ -9,7 +9,6 @@ import attrs
 import numpy as np
 
 from banppa._base.types import Array
-from banppa._numerics.tolerances import TINY
 
 _STRETCHES = (3 / 4, 1 / 2, 1 / 4, 1 / 8, 1 / 16)  # of the time watched, longest first
 _POWERS = np.r_[0, np.geomspace(0.01, 30, 200)]  # from level to as good as over
@@ -45,12 +44,12 @@ class Tail:
                 break
         return cls(length, float(level), float(_POWERS[best]))
 
-    def beyond(self, times: Array) -> Array:
-        r"""The integral of the rate from U to each time: :math:`\ell U (x^{1-b} - 1) / (1 - b)` at x = u / U."""
+    def integral(self, times: Array) -> Array:
+        r"""Of the rate from U to each time, which is above 0: :math:`\ell U (x^{1-b} - 1) / (1 - b)` at x = u / U."""
         from scipy.special import exprel
 
-        logs = np.log(np.maximum(times / self.length, 1))
+        logs = np.log(times / self.length)
         return self.level * self.length * logs * exprel((1 - self.power) * logs)
 
     def rates(self, times: Array) -> Array:
-        return self.level * (times / self.length + TINY) ** -self.power
+        return self.level * (times / self.length) ** -self.power

@@ -30,11 +30,9 @@ class Yardstick:
     @cached_property
     def past(self) -> Past:
         """The precedents' whole lives."""
-        (rows, edges, counts), exposure = attrs.astuple(self.precedents), self.fit.watch.exposure
-        watched = Spans.each(len(rows), edges[0], edges[-1])
-        if exposure is not None and not self.fit.domain.periodic:
-            own = exposure.take(rows).unshared()
-            watched = Spans(len(rows), own.owners(), own.starts, own.ends)
+        rows, edges, counts = self.precedents.rows, self.precedents.edges, self.precedents.counts
+        own = self.precedents.watched.unshared()
+        watched = Spans(len(rows), own.owners(), own.starts, own.ends)
         owners, cells = np.nonzero(counts)
         offsets = offsets_of(np.count_nonzero(counts, axis=1))
         records = offsets, edges[cells], edges[cells + 1], counts[owners, cells].astype(np.int64)
@@ -74,9 +72,9 @@ class Yardstick:
             recent[:, column] = np.log((past.since(since) + _FEW_EVENTS) / (expected + _FEW_EVENTS))
         guess, lead = level * integral(trend, ahead), np.ones(len(stops))
         if model is not None:
-            behind, to_come = (masses_in(self.fit, spans) @ self.typical for spans in (past.watched, ahead))
-            if self.fit.domain.periodic:  # only the model knows a sequence's own hours, so that much is taken whole
-                guess *= (model + SMALL) / (self._level(past, behind) * to_come + SMALL)
-            else:
-                lead = (model + SMALL) / (self._level(past, behind) * to_come + SMALL)
+            unshifted = np.zeros(len(stops))
+            behind, to_come = (masses_in(self.fit, spans, unshifted) @ self.typical for spans in (past.watched, ahead))
+            lead = (model + SMALL) / (self._level(past, behind) * to_come + SMALL)
+        if self.fit.domain.periodic:  # only the model knows a sequence's own hours, so that much is taken whole
+            guess, lead = guess * lead, np.ones(len(stops))
         return Signs(guess, np.log(level), np.log(lead), recent)
