@@ -34,7 +34,8 @@ def model_from(settings: dict[str, Any], assignments: list[tuple[str, str]]) -> 
     """The model of these keywords of ``build``. Only the finished one is judged, so the order of flags is free."""
     chosen = PRESETS[settings.get("preset", "auto")] | settings
     fields, changed = attrs.fields_dict(Model), {}
-    for name, wanted in _by_first_name(dict(assignments)).items():
+    named: dict[str, dict[str, str]] = {slot: {} for slot in registry.SLOTS if isinstance(settings.get(slot), str)}
+    for name, wanted in (named | _by_first_name(dict(assignments))).items():
         field = _field(fields, name, "The model")
         value = chosen.get(name, field.default)
         if field.converter and "" in wanted and wanted[""].lower() not in ("true", "false", "none"):
@@ -84,7 +85,9 @@ def _configured(path: str, part: Any, wanted: dict[str, str]) -> Any:
         raise
     except (TypeError, ValueError) as error:
         cause = str(error.args[0] if error.args else error).rstrip(".")
-        raise ConfigurationError(f"The {path} {cls.__name__} cannot be built ({cause}). Correct --set.") from None
+        raise ConfigurationError(
+            f"The {path} {cls.__name__} cannot be built ({cause}). Mend that with --set {path}.FIELD=VALUE."
+        ) from None
 
 
 def _value(path: str, field: Any, wanted: dict[str, str]) -> Any:

@@ -49,6 +49,12 @@ def _length(text: str) -> float | str:
         return text
 
 
+def _positive(text: str) -> float:
+    if isinstance(value := _length(text), str) or not 0 < value < float("inf"):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0")
+    return value
+
+
 def _probability(text: str) -> float:
     if isinstance(value := _length(text), str) or not 0 < value < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not a probability between 0 and 1, such as 0.9")
@@ -163,7 +169,7 @@ MODEL = (
     Option("likelihood", "NAME", "how records are scored (default: counts with --count, otherwise events)"),
     Option("local", None, "how events are shared among the shapes", {"choices": list(LOCAL_STEPS)}),
     Option("max_sweeps", "N", "the most sweeps after any search", {"type": whole(1)}),
-    Option("tolerance", "X", "the gain per event, in nats, below which a fit has converged", {"type": float}),
+    Option("tolerance", "X", "the gain per event, in nats, below which a fit has converged", {"type": _positive}),
 )
 
 FORECAST = (

@@ -67,5 +67,5 @@ def test_a_plugins_field_needs_no_default_and_text_stays_text(monkeypatch):
     monkeypatch.setattr(registry, "_registry", registry._Registry())
     banppa.register("labelled", Labelled)
     assert model_of("--kernel labelled --set kernel.label=007").kernel == Labelled(label="007")
-    with pytest.raises(banppa.ConfigurationError, match="label"):
-        model_of("--kernel labelled --set kernel.lengthscale=1")
+    with pytest.raises(banppa.ConfigurationError, match=r"label.*--set kernel\.FIELD"):
+        model_of("--kernel labelled")

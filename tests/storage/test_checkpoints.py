@@ -40,6 +40,26 @@ def test_resuming_gives_the_same_fit(preset, tmp_path, monkeypatch):
     assert [sweep.round for sweep in resumed.history] == [sweep.round for sweep in whole.history]
 
 
+@pytest.mark.filterwarnings("ignore::banppa.ConvergenceWarning")
+def test_effects_bursts_and_shifts_resume_too(tmp_path, monkeypatch):
+    rng, arms = np.random.default_rng(0), np.arange(40) % 2
+    visits = [rng.normal(rng.normal(50, 4), 5, 8 + 12 * arm) for arm in arms]
+    times = [np.repeat(starts, 3) + rng.exponential(0.01, 3 * len(starts)) for starts in visits]
+    events = banppa.Events.from_sequences(times, window=(0, 100), covariates={"arm": arms})
+    model = banppa.build(n_components=1, n_inducing=16, search=False, shift=True)
+    whole, seen = model.fit(events), []
+    monkeypatch.setattr("banppa._storage.checkpoints._PAUSE", 0)
+    with pytest.raises(banppa.FitInterrupted):
+        model.fit(events, checkpoint=tmp_path / "c", callback=stop_at(len(whole.history) - 2))
+    resumed = model.fit(events, checkpoint=tmp_path / "c", callback=seen.append)
+    assert 0 < len(seen) < sum(sweep.stage == "fit" for sweep in whole.history)
+    assert whole.burstiness is not None
+    assert whole.shifts.std() > 1
+    for ask in (lambda f: f.weights, lambda f: f.shifts, lambda f: f.effects().high, lambda f: f.transform(events)):
+        np.testing.assert_allclose(ask(resumed), ask(whole), rtol=1e-9)
+    assert (repr(resumed.burstiness), resumed.warnings) == (repr(whole.burstiness), whole.warnings)
+
+
 def test_a_killed_process_resumes(tmp_path):
     script = """if True:
         import os, sys, banppa
