@@ -53,13 +53,13 @@ def test_bursts_in_words(bumps, monkeypatch, changes, words):
     assert words in summary(bumps[0])
 
 
-def test_the_raster_slants_as_recorded_and_is_upright_when_aligned(shifted, bumps, ax):
+def test_the_raster_shows_each_sequence_as_recorded_and_less_its_shift(shifted, bumps, ax):
     before, after = (np.asarray(image.get_array()) for image in plots.alignment(*shifted, ax=ax).images)
     ax.figure.draw_without_rendering()
     times = np.linspace(0, 100, before.shape[1])
     means = [shifted[1].sequence(id).mean() for id in np.argsort(shifted[0].shifts, kind="stable").tolist()]
     assert before @ times / before.sum(1) == pytest.approx(means, abs=0.5)
-    assert after @ times / after.sum(1) == pytest.approx(50, abs=1.5)
+    assert after @ times / after.sum(1) == pytest.approx(means - np.sort(shifted[0].shifts), abs=0.5)
     assert ax.get_xlim() == (0, 100)
     with pytest.raises(banppa.ConfigurationError, match="shift=True"):
         plots.alignment(*bumps)
