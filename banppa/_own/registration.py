@@ -8,8 +8,10 @@ import attrs
 import numpy as np
 
 from banppa._base.types import Array
+from banppa._data.covariates import Covariates
 from banppa._data.table import Table
 from banppa._engine import ascent, plan
+from banppa._engine.regression import gains_for
 from banppa._engine.shards import LocalShards, Shard, Shards
 from banppa._engine.sweeps import Engine, State
 from banppa._numerics.tolerances import SMALL
@@ -19,35 +21,66 @@ from banppa._own.lens import Lens
 
 _GROWTH = 1.5  # of the shapes allowed, at each stage
 _MOST_TURNS = 6  # at one stage
+_HASTE = 0.05  # of the search's effort, at each stage. Rough shapes are enough to align by
+_INFORMED = 4  # shapes at the first stage, where covariates tell sequences apart: enough for early, late and between
+# A group's evidence is sharp, and would tie it to the first peak that it meets. So the shapes are first blurred by
+# these shares of the window, and sharpen by steps that are too small to lose a group on the way.
+_BLURS = tuple(0.12 * 0.78**step for step in range(8))
 _SWEEPS = 16  # in which shapes follow the sequences that have moved
-_SETTLED = 0.1  # a stage ends when the shifts move by less than this share of their spread
+_SETTLED = 0.07  # a stage ends when the shifts move by less than this share of their spread
 _FIRMNESS = (0.2, 20.0)  # limits on the Gamma shape of the weights, which a few sequences estimate poorly
 
 
 def with_shifts(engine: Engine, lens: Lens, sample: Table, shards: Shards) -> Lens:
     """The lens with an aligner, learnt on the sample. The shifts of groups are then found from all the shards."""
-    by = engine.model.shift if isinstance(engine.model.shift, str) else None
-    groups, amounts = groups_of(sample, by)[1], lens.amounts(sample)
-    shifts, spread, n_events = np.zeros(sample.n_sequences), np.inf, float(sample.totals().sum())
-    most = 1 if engine.search else engine.model.n_components
+    by, limit = engine.model.shift if isinstance(engine.model.shift, str) else None, engine.model.n_components
+    engine, shifts = _hasty(_blind_to(engine, by, sample)), np.zeros(sample.n_sequences)
+    # Where covariates say which shapes a sequence has, its group can be held against several from the start.
+    informed = by is not None and len(sample.covariates or ()) > 1
+    most, blurs = min(_INFORMED if informed else 1, limit) if engine.search else limit, _BLURS if by else ()
     while True:
-        now = attrs.evolve(with_wander(lens, sample, n_events) if engine.model.bursts else lens, n_copies=1)
-        staged = limited(engine, now, most)
-        staged.monitor.work = 0.0
-        state = plan.begin(staged, LocalShards.of(now.view(sample, 1, shifts)[0])).state
-        for _ in range(_MOST_TURNS):
-            state = ascent.relax(staged, state, _SWEEPS)
-            aligner = _aligner(by, state, Aligner.reach_for(sample, spread))
-            evidence = aligner.evidence(sample, amounts)[1]
-            aligner = aligner.learnt(evidence)
-            before, shifts, spread = shifts, aligner.estimates(evidence)[groups], aligner.spread
-            if np.std(shifts - before) <= _SETTLED * spread:
-                break
-            state = plan.moved_to(staged, state, LocalShards.of(now.view(sample, 1, shifts)[0]))
+        seen = with_wander(lens, sample, sample.totals().sum()) if engine.model.bursts else lens
+        aligner, shifts = _stage(limited(engine, seen, most), seen, sample, by, shifts, blurs)
         lens = attrs.evolve(lens, aligner=aligner)
-        if state.n_components < most or most >= engine.model.n_components:
+        if (len(aligner.shapes) < most and not blurs) or most >= limit:
             return attrs.evolve(lens, aligner=_with_groups(lens, aligner, shards) if by else aligner)
-        most = min(max(most + 1, round(_GROWTH * most)), engine.model.n_components)
+        most, blurs = min(max(most + 1, round(_GROWTH * most)), limit), ()
+
+
+def _stage(
+    engine: Engine, lens: Lens, sample: Table, by: str | None, shifts: Array, blurs: tuple[float, ...]
+) -> tuple[Aligner, Array]:
+    """Find shapes afresh. Then take turns at shifts and shapes, with each of the blurs and then until they settle."""
+    groups, amounts, spread = groups_of(sample, by)[1], lens.amounts(sample), np.inf
+    engine.monitor.work = 0.0
+    state = plan.begin(engine, LocalShards.of(lens.view(sample, 1, shifts)[0])).state
+    for blur in (*blurs, *[0.0] * _MOST_TURNS):
+        state = ascent.relax(engine, state, _SWEEPS)
+        aligner = _aligner(by, state, Aligner.reach_for(sample, np.inf if blur else spread), blur)
+        evidence = aligner.evidence(sample, amounts)[1]
+        aligner = aligner.learnt(evidence)
+        before, shifts, spread = shifts, aligner.estimates(evidence)[groups], aligner.spread
+        if not blur and np.std(shifts - before) <= _SETTLED * spread:
+            break
+        state = plan.moved_to(engine, state, LocalShards.of(lens.view(sample, 1, shifts)[0]))
+    return aligner, shifts
+
+
+def _blind_to(engine: Engine, by: str | None, sample: Table) -> Engine:
+    """The engine without the groups' own effects, which would explain a shift as more of a later shape."""
+    if by is None or sample.covariates is None:
+        return engine
+    others = {name: values for name, values in sample.covariates.items() if name != by}
+    levels = {name: values for name, values in sample.covariates.levels.items() if name != by}
+    rest = attrs.evolve(sample, covariates=Covariates(others, levels) if others else None)
+    return attrs.evolve(engine, gains=gains_for(LocalShards((rest,))))
+
+
+def _hasty(engine: Engine) -> Engine:
+    if (search := engine.model.search) is None:
+        return engine
+    search = attrs.evolve(search, n_trials=1, effort=_HASTE * search.effort)
+    return attrs.evolve(engine, model=attrs.evolve(engine.model, search=search))
 
 
 def _credits(shard: Shard, state: State) -> Array:
@@ -56,7 +89,9 @@ def _credits(shard: Shard, state: State) -> Array:
     return np.array([shard.credited, shard.exposure(shapes) * state.gains.of(shard)])
 
 
-def _aligner(by: str | None, state: State, reach: float) -> Aligner:
+def _aligner(by: str | None, state: State, reach: float, blur: float) -> Aligner:
+    from scipy.ndimage import gaussian_filter1d
+
     domain = state.grid.warp.domain
     seen, exposure = np.concatenate(state.shards.collect(_credits, state), axis=1)
     means = (seen.sum(0) + SMALL) / (exposure.sum(0) + SMALL)
@@ -64,6 +99,9 @@ def _aligner(by: str | None, state: State, reach: float) -> Aligner:
     excess = np.maximum(((seen - expected) ** 2 - expected).sum(0), SMALL)  # by the method of moments
     firmness = np.clip((expected**2).sum(0) / excess, *_FIRMNESS)
     shapes = masses_of(state, np.linspace(domain.start, domain.end, N_BINS + 1))
+    if blur:  # and no sequence may choose among the shapes, which may yet be shifted copies
+        shapes = gaussian_filter1d(shapes, blur * N_BINS, mode="wrap" if domain.periodic else "nearest")
+        firmness = np.full(len(shapes), _FIRMNESS[1])
     return Aligner(by, shapes, firmness, means, state.gains, reach)
 
 
