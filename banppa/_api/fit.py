@@ -19,6 +19,7 @@ from banppa._posterior.forecasting import backtest
 from banppa._posterior.posterior import Posterior, posterior_of
 from banppa._storage import models
 from banppa.bursts import Burstiness
+from banppa.likelihoods import Likelihood
 from banppa.priors import Allocation
 from banppa.priors._kernel import hyperparameter_values
 from banppa.results import Backtest, Forecast, GoodnessOfFit, Stability
@@ -54,6 +55,11 @@ class Fit:
     def allocation(self) -> Allocation:
         """The model's allocation, with what it learnt."""
         return self._posterior.allocation
+
+    @property
+    def likelihood(self) -> Likelihood:
+        """The likelihood that was used, with its hyperparameters as they were learnt."""
+        return self._posterior.recording.likelihood
 
     @property
     def converged(self) -> bool:

@@ -7,8 +7,9 @@ import numpy as np
 
 from banppa._api.events import Events
 from banppa._api.fit import Fit
-from banppa._api.model import Model
+from banppa._api.model import Model, slot_converter
 from banppa._base.errors import ConfigurationError
+from banppa.likelihoods._recording import excludes_bursts
 
 _COMMON = {"kernel": "squared-exponential", "optimizer": "natural-gradient"}
 _PAPER = _COMMON | {"n_components": 14, "n_inducing": 30}
@@ -43,6 +44,8 @@ def build(preset: str = "auto", **settings: Any) -> Model:
     for name in settings.keys() - known.keys():
         raise ConfigurationError(f"A model has no setting named {name!r}. Its settings are: {', '.join(known)}.")
     plain = {name: value.item() if isinstance(value, np.generic) else value for name, value in settings.items()}
+    if (given := plain.get("likelihood")) is not None and excludes_bursts(slot_converter("likelihood")(given)):
+        plain.setdefault("bursts", False)
     return Model(**PRESETS[preset] | plain)
 
 

@@ -11,6 +11,7 @@ from banppa._base.types import Array
 from banppa._data.table import Table
 from banppa._engine import ascent, plan
 from banppa._engine.ascent import Ascent
+from banppa._engine.learning import learnt_likelihood
 from banppa._engine.sample import sample_for_search
 from banppa._engine.shards import Shards
 from banppa._engine.sweeps import Engine
@@ -19,6 +20,7 @@ from banppa._own.lens import Lens, Traits, viewed
 from banppa._own.registration import with_shifts
 from banppa.bursts._bins import amounts_of, are_too_coarse
 from banppa.bursts._wander import Wander
+from banppa.likelihoods._recording import excludes_bursts
 
 _OUTLINE_SWEEPS = 48  # after which a fit with no search has shapes good enough to judge its noise by
 
@@ -58,7 +60,12 @@ class Course:
         """Everything before the last ascent."""
         model, monitor, n_events = self.engine.model, self.engine.monitor, float(self.totals.sum())
         engine = self.engine
-        if model.bursts and n_events and are_too_coarse(self.sample):
+        if model.bursts and (reason := excludes_bursts(engine.likelihood)):
+            monitor.warnings.append(
+                f"{reason}, so no bursts were modelled. Pass " + setting("bursts", False) + " to confirm."
+            )
+            engine = attrs.evolve(engine, model=attrs.evolve(model, bursts=None))
+        elif model.bursts and n_events and are_too_coarse(self.sample):
             monitor.warnings.append(
                 "Bursts cannot be told from shapes in long intervals that differ between sequences, so none were "
                 "modelled. If the counts are bursty, the number of shapes may be too high. Pass "
@@ -73,6 +80,8 @@ class Course:
             self.lens = with_shifts(engine, self.lens, self.sample, self.shards)
         if engine.model.bursts and n_events:
             self.lens = focusing.with_wander(self.lens, self.sample, n_events)
+        learnt = learnt_likelihood(focusing.limited(self.engine, self.lens), self.view()[0])
+        self.engine = attrs.evolve(self.engine, likelihood=learnt)
         now = self._search(before)
         if self.lens.discounts:
             now = now if engine.search else Ascent(ascent.relax(engine, now.state, _OUTLINE_SWEEPS))
@@ -123,7 +132,11 @@ class Course:
         if not is_full:
             return []
         full = f"Every component is in use ({model.n_components} of {model.n_components})"
-        noise = None if model.bursts else Wander.of(self.sample, amounts_of(self.sample))
+        noise = (
+            None
+            if model.bursts or excludes_bursts(self.engine.likelihood)
+            else Wander.of(self.sample, amounts_of(self.sample))
+        )
         if noise and noise.overdispersed:
             advice = (
                 ", but the events are burstier than the model allows, so the number of shapes may be too high. Pass "

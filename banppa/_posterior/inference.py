@@ -15,7 +15,7 @@ from banppa._numerics.grids import batches
 from banppa._numerics.tolerances import SMALL
 from banppa._own.lens import restoring
 from banppa._own.moving import aligned_times, moved
-from banppa._plugins.parts import likelihood_for, local_step
+from banppa._plugins.parts import local_step
 from banppa._posterior.cells import cells_of
 from banppa._posterior.population import with_rows
 from banppa._posterior.posterior import Posterior
@@ -33,7 +33,7 @@ def infer(fit: Posterior, records: Table) -> tuple[Array, Array]:
     curves, model, local = fit.curves, fit.model, local_step(fit.model)
     n_nodes = _FINE if model.n_nodes == "exact" else nodes_for(model, fit.curves.prior.n_inducing)
     grid = Nodes.even(curves.warp, n_nodes, local.sampled)
-    likelihood, shares = likelihood_for(model, records), fit.responsibility
+    likelihood, shares = fit.likelihood_for(records), fit.responsibility
     # The passes follow the size of the fit and never of the batch, on which no row may depend.
     n_passes = settling_passes(float(fit.totals @ fit.traits.worth), _FEWEST_PASSES) if local.sampled else MOST_PASSES
     rates, squares = curves.rates(grid.positions), curves.squares(grid.positions)
@@ -62,14 +62,14 @@ def _scorer(fit: Posterior, records: Table, at_events: Callable[[Array], Array])
     from banppa._numerics.loops.responsibilities import allocate
 
     curves = fit.curves
-    if records.starts is None and not records.domain.tick:
+    if records.starts is None and not records.domain.tick and fit.recording.is_direct:
         grid = Nodes.through(curves.warp, records.times, np.array([0.0, 1.0]))
     else:
         grid = Nodes.even(curves.warp, _FINE)
-    counts = count_on(grid, likelihood_for(fit.model, records), records)
+    counts = count_on(grid, fit.likelihood_for(records), records)
     rates = np.hstack([at_events(grid.positions[at]) for at in batches(len(grid.positions), 8 * fit.n_components)])
     in_cells = counts.in_cells(rates / curves.volumes[:, None])
-    watched = watched_mass(curves, records.exposure, records.n_sequences)
+    watched = watched_mass(fit.recording.curves, records.exposure, records.n_sequences)
 
     def score(weights: Array) -> float:
         events = allocate(*counts.csr, np.array(weights, order="C"), in_cells)[2].sum()
@@ -122,7 +122,7 @@ def held_out_log_likelihood(fit: Posterior, records: Table) -> float:
 
 
 def event_probabilities(fit: Posterior, events: Dataset) -> Array:
-    curves, sampled = fit.curves, local_step(fit.model).sampled
+    curves, sampled = fit.recorded, local_step(fit.model).sampled
     seen, traits = fit.lens.view(fit.aligned(events))
     params, credited = infer(fit, seen)
     weights, logs = fit.allocation.expectations(params)
@@ -146,7 +146,7 @@ def event_probabilities(fit: Posterior, events: Dataset) -> Array:
         if sampled:
             held = slice(None) if counts is None else counts[at] > 0
             rows = owners[at][held]  # an event's vote is what it is worth
-            filled = (fit.population.concentration + credited[rows]) / traits.worth[rows, None]
+            filled = (fit.population.concentration + credited[rows]) * fit.recording.ratio / traits.worth[rows, None]
             odds[held] = _without_itself(odds[held], filled)
         out[at] = odds
     return out

@@ -69,8 +69,8 @@ class Information:
         return np.concatenate([[0], inner[(inner > 1e-9) & (inner < 1 - 1e-9)], [1]])
 
     def _in_cells(self, values: Array) -> Array:
-        """(n, C) integrals of (n, G) functions."""
-        return np.diff(between(running_integral(values), self.edges))
+        """(n, C) integrals of (n, G) functions, as records show them."""
+        return np.diff(between(self.fit.recording.seen(running_integral(values)), self.edges))
 
     @cached_property
     def _masses(self) -> Array:

@@ -37,6 +37,7 @@ def posterior_from(course: Course, outcome: plan.Outcome, ids: tuple, clock: Clo
         regression=state.gains,
         covariates=covariates_of(shards),
         precedents=precedents_of(shards, clock, course.totals),
+        likelihood=engine.model.likelihood and engine.likelihood,
         lens=course.lens,
         traits=Traits.joined(course.view(1)[1]),
         unexplained=course.unexplained(),

@@ -20,13 +20,16 @@ from banppa._numerics.grids import batches
 from banppa._numerics.tolerances import ROUNDING
 from banppa._own import moving
 from banppa._own.lens import Lens, Traits, restoring
+from banppa._plugins.parts import likelihood_for
 from banppa._posterior.forecasting.forecaster import Forecaster
 from banppa._posterior.forecasting.precedents import Precedents
 from banppa._posterior.information import Information
 from banppa._posterior.population import Population
+from banppa._posterior.recording import Recording
 from banppa._posterior.watch import Watch, watched_mass
 from banppa._process.curves import Curves
 from banppa._times.clock import Clock
+from banppa.likelihoods import EventTimes, IntervalCounts, Likelihood
 from banppa.priors import Allocation
 
 if TYPE_CHECKING:
@@ -52,6 +55,7 @@ class Posterior:
     regression: Gains = attrs.Factory(Gains)
     covariates: Covariates | None = None  # of the fitted sequences
     precedents: Precedents | None = None  # what forecasts rehearse on; a file of format 1 has none
+    likelihood: Likelihood | None = attrs.Factory(lambda self: self.model.likelihood, takes_self=True)  # as learnt
     lens: Lens = attrs.Factory(Lens)
     traits: Traits = attrs.Factory(lambda self: Traits.none(len(self.ids)), takes_self=True)
     unexplained: Array = attrs.Factory(lambda self: np.zeros(len(self.ids), bool), takes_self=True)
@@ -139,7 +143,20 @@ class Posterior:
 
     def watched_by(self, exposure: Exposure | None, shifts: Array) -> Array:
         """(D, K) the events that a weight of 1 on each shape gives in the time that sequences were watched."""
-        return watched_mass(self.curves, moving.moved_exposure(self.domain, exposure, shifts), len(shifts))
+        return watched_mass(self.recording.curves, moving.moved_exposure(self.domain, exposure, shifts), len(shifts))
+
+    def likelihood_for(self, records: Table) -> Likelihood:
+        return self.likelihood or likelihood_for(self.model, records)
+
+    @cached_property
+    def recording(self) -> Recording:
+        """How events became records, so far as the likelihood says."""
+        return Recording.of(self.likelihood or (IntervalCounts() if self.watch.counted else EventTimes()), self.curves)
+
+    @property
+    def recorded(self) -> Curves:
+        """The shapes as records show them. It refuses if the likelihood has not said."""
+        return self.recording.known().curves
 
     def aligned(self, events: Dataset) -> Table:
         return events.aligned(self.clock, self.domain)

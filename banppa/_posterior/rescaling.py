@@ -37,7 +37,7 @@ _MOST_COUNTS = 20_000_000
 def check(fit: "Posterior", events: Dataset, seed: int) -> GoodnessOfFit:
     from scipy.special import kolmogorov
 
-    records, rng = fit.aligned(events), np.random.default_rng([seed, 1])
+    curves, records, rng = fit.recorded, fit.aligned(events), np.random.default_rng([seed, 1])
     if not len(records.times):
         raise DataError("There are no events to check. Give sequences that hold some.")
     shifts = fit.shifts_for(records)
@@ -46,11 +46,12 @@ def check(fit: "Posterior", events: Dataset, seed: int) -> GoodnessOfFit:
     records = fit.moved(records, shifts)
     weights = sample_weights(fit, records, np.zeros((len(events), fit.n_components)), _SWEEPS, seed)[0]
     edges = _count_edges(records)
+    records = fit.recording.without_batches(records, weights, rng)
     parts = with_rows(unfolded(fit, events, records, shifts) if edges is None else records, weights).parts
     if edges is None:
-        uniforms = np.concatenate([gap_uniforms(fit.curves, part, rows, rng) for part, rows in parts])
+        uniforms = np.concatenate([gap_uniforms(curves, part, rows, rng) for part, rows in parts])
     else:
-        uniforms = np.concatenate([count_uniforms(fit.curves, part, rows, edges, rng) for part, rows in parts])
+        uniforms = np.concatenate([count_uniforms(curves, part, rows, edges, rng) for part, rows in parts])
     size = len(uniforms)
     excess = (np.arange(size) + 0.5) / size - np.sort(uniforms)
     statistic = float(np.abs(excess).max() + 0.5 / size)

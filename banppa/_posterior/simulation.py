@@ -19,11 +19,12 @@ if TYPE_CHECKING:
 
 
 def simulate(fit: "Posterior", seed: int, n_sequences: int | None) -> Dataset:
-    rng, curves, watch = np.random.default_rng([seed, 2]), fit.curves, fit.watch
+    rng, curves, watch = np.random.default_rng([seed, 2]), fit.recorded, fit.watch
     domain = curves.warp.domain
     rows = np.arange(len(fit.ids)) if n_sequences is None else rng.integers(len(fit.ids), size=n_sequences)
     traits = fit.traits.take(rows)
     weights = fit.allocation.draw(fit.params[rows], rng) * fit.units[rows] * traits.starts[:, None]
+    weights = weights * fit.recording.batches_per_record
     watched = watch.exposure and watch.exposure.take(rows)
     own = (moved_exposure(domain, watched, traits.shifts) or Exposure.whole(domain, len(rows))).unshared()
     watcher, opens, closes = own.owners(), curves.cumulative(own.starts), curves.cumulative(own.ends)
@@ -44,7 +45,9 @@ def simulate(fit: "Posterior", seed: int, n_sequences: int | None) -> Dataset:
         )
     events = np.sort(owners + 1j * times)
     offsets = np.searchsorted(events.real, np.arange(len(rows) + 1))
-    table = _recorded(Table(domain, offsets, events.imag.copy(), exposure=watched), watch)
+    table = _recorded(
+        fit.recording.in_batches(Table(domain, offsets, events.imag.copy(), exposure=watched), rng), watch
+    )
     table = attrs.evolve(table, covariates=fit.covariates and fit.covariates.take(rows).compact())
     return Dataset.from_table(table, fit.clock, fit.ids if n_sequences is None else None)
 

@@ -7,6 +7,7 @@ from banppa._base.types import Array
 from banppa._data.table import Domain, Exposure, Table
 from banppa._engine.shards import Shard, Shards, records_of
 from banppa._process.curves import Curves
+from banppa._process.recorded import Lagged
 
 _MOST_CELLS = 100_000
 _SAMPLE = 15_000  # records of each shard that show which intervals are in use
@@ -21,9 +22,9 @@ class Watch:
 
 def watched_mass(curves: Curves, exposure: Exposure | None, n_sequences: int) -> Array:
     """(D, K) each shape's integral over the time that each sequence was watched."""
-    if exposure is None:
+    if exposure is None and not isinstance(curves, Lagged):
         return np.broadcast_to(1.0, (n_sequences, len(curves.mean)))
-    exposure = exposure.compact()
+    exposure = (exposure or Exposure.whole(curves.warp.domain, n_sequences)).compact()
     masses = (curves.cumulative(exposure.ends) - curves.cumulative(exposure.starts)) * exposure.weights
     owners, size = exposure.owners(), exposure.n_patterns
     return np.column_stack([np.bincount(owners, mass, size) for mass in masses])[exposure.pattern].astype(float)

@@ -20,7 +20,7 @@ from banppa._engine.shards import Shard, Shards, place
 from banppa._engine.sweeps import State
 from banppa._own.course import Course
 from banppa._storage.archive import read_archive, write_archive
-from banppa._storage.codec import encode
+from banppa._storage.codec import decode, encode
 from banppa._storage.packing import digest, pack, unpack
 
 _KIND, _VERSION = "banppa checkpoint", 3
@@ -84,7 +84,8 @@ class Checkpoint:
         bare = attrs.evolve(now, state=attrs.evolve(state, shards=None))  # type: ignore[arg-type]
         arrays: dict[str, Array] = {}
         saved = pack((bare, self.course.lens, changes, monitor.history, monitor.warnings, monitor.work), arrays)
-        return self._identity | {"banppa": version.VERSION, "saved": saved}, arrays
+        learnt = encode(self.course.engine.likelihood)
+        return self._identity | {"banppa": version.VERSION, "saved": saved, "likelihood": learnt}, arrays
 
     def resume(self) -> Ascent | None:
         """The saved point, or None if there is no file yet."""
@@ -108,6 +109,7 @@ class Checkpoint:
             now, self.course.lens, changes, monitor.history, monitor.warnings, monitor.work = unpack(
                 header["saved"], arrays
             )
+            self.course.engine = attrs.evolve(self.course.engine, likelihood=decode(header["likelihood"]))
             shards = self._placed(now.state).update_each(_changed, changes)[0]
         except (LookupError, TypeError, ValueError, AttributeError) as error:
             raise ModelFileError(f"{subject} is corrupt ({error}). Copy it again, or {afresh}") from error

@@ -27,7 +27,7 @@ from banppa.priors._kernel import hyperparameter_names
 
 KIND, VERSION = "banppa fit", 2
 _PLAIN = ("model", "seed", "ids", "allocation", "converged", "warnings")
-_SINCE_2 = ("precedents", "lens", "traits", "unexplained")
+_SINCE_2 = ("precedents", "likelihood", "lens", "traits", "unexplained")
 
 
 def save(fit: Posterior, path: FilePath) -> None:
@@ -94,6 +94,7 @@ def _verify(fit: Posterior) -> None:
         (fit.model, RECORDS["model"]),
         (fit.allocation, Allocation),
         (fit.clock, Clock),
+        (fit.likelihood, type(fit.model.likelihood)),
         (fit.lens, Lens),
         (curves.warp, Warp),
     ]:
