@@ -48,13 +48,17 @@ class Aligner:
     by: str | None  # the covariate within whose values sequences share a shift
     shapes: Array  # (K, N_BINS) each shape's share of its events in even bins
     firmness: Array  # (K,) alpha
-    means: Array  # (K,) m, before the gains
+    means: Array  # (K,) m, before the gains, or (D, K) if it is for one set of sequences
     gains: Gains
     reach: float  # the greatest shift tried
     spread: float = 0.0
     centre: float = 0.0
     groups: tuple[str, ...] = ()  # that were fitted
     known: Array = attrs.Factory(lambda: np.zeros(0))  # their shifts
+
+    @property
+    def tried(self) -> Array:
+        return np.linspace(-1, 1, _TRIED) * self.reach
 
     @staticmethod
     def reach_for(records: Table, spread: float) -> float:
@@ -68,8 +72,7 @@ class Aligner:
         domain, (names, groups) = records.domain, groups_of(records, self.by)
         bins = np.minimum(np.floor((positions_of(records) - domain.start) / domain.length * N_BINS), N_BINS - 1)
         counts = tally(np.array(records.offsets, np.int64), bins, np.array(amounts, float), N_BINS)
-        tried = np.linspace(-1, 1, _TRIED) * self.reach / domain.length
-        shapes = np.array([self._moved_by(shift, domain.periodic) for shift in tried])
+        shapes = np.array([self._moved_by(shift, domain.periodic) for shift in self.tried / domain.length])
         edges = np.linspace(domain.start, domain.end, N_BINS + 1)
         weights = np.ones((records.n_sequences, 1)) * self.gains.given(records.covariates) * self.means + SMALL
         price, evidence = self.firmness / weights, np.zeros((len(names), _TRIED))

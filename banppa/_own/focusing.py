@@ -34,9 +34,11 @@ def lens_for(bursts: Bursts | None, sample: Table) -> Lens:
     return attrs.evolve(lens, sizes=sizes_of(sample, starts, np.append(np.zeros(N_SIMULATED), lens.delays())))
 
 
-def with_wander(lens: Lens, sample: Table, n_events: float, shapes: Masses | None = None) -> Lens:
+def with_wander(
+    lens: Lens, sample: Table, n_events: float, shapes: Masses | None = None, shifts: Array | None = None
+) -> Lens:
     """Allow for the noise that bursts and shifts leave. ``n_events`` are those of all the data."""
-    table, amounts, _ = lens.aligned(sample)
+    table, amounts, _ = lens.aligned(sample, shifts)
     wander = Wander.of(table, amounts, shapes)
     lens = Lens(lens.bursts, wander if wander and wander.matters else None, lens.aligner, lens.starts, lens.sizes)
     if not lens.discounts:
