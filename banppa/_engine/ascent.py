@@ -6,7 +6,8 @@ import attrs
 import numpy as np
 
 from banppa._base.types import Array
-from banppa._engine.sweeps import Engine, State
+from banppa._engine.state import State
+from banppa._engine.sweeps import Engine
 from banppa._numerics.tolerances import NO_EVENTS
 
 _BLOCK_WORK = 2.5  # the most that one block of sampled sweeps should cost

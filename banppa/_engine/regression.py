@@ -64,13 +64,13 @@ class Regression(Gains):
 
     def started(self, scene: Scene) -> tuple["Regression", Shards]:
         mean = (scene.sizes + NO_EVENTS) / (sum(scene.shards.collect(_exposure, scene.shapes)) + SMALL)
-        return attrs.evolve(self, effects=Effects.none(self.design, mean))._solved(scene, _ROUGH)[:2]
+        return _solved(attrs.evolve(self, effects=Effects.none(self.design, mean)), scene, _ROUGH)[:2]
 
     def learnt(self, scene: Scene) -> tuple["Regression", Shards]:
-        return self._stepped(scene)[:2]
+        return _stepped(self, scene)[:2]
 
     def settled(self, scene: Scene) -> tuple["Regression", Shards]:
-        solved, shards, tangents = self._solved(scene, _FINE)
+        solved, shards, tangents = _solved(self, scene, _FINE)
         return attrs.evolve(solved, variances=_variances(tangents)), shards
 
     def regroup(self, transfer: Array, sizes: Array) -> "Regression":
@@ -88,31 +88,32 @@ class Regression(Gains):
         each = _PER_SEQUENCE + _PER_PAIR * len(self.effects.log_mean) ** 2
         return len(self.design.chains()) * (_PER_STEP + self.n_sequences * each)
 
-    def _stepped(self, scene: Scene) -> tuple["Regression", Shards, list[Tangent]]:
-        effects, tangents = self.effects, []
-        _require_memory(self.design, len(scene.sizes))
-        log_ratios: dict[int, float] = {}
-        for chain in self.design.chains():
-            tangent, shards = Tangent.of(self.design, effects, chain, scene)
-            effects, scene = tangent.stepped(), attrs.evolve(scene, shards=shards)
-            log_ratios |= dict(zip(chain, tangent.posterior.log_ratios, strict=True))
-            tangents.append(tangent)
-        # Laplace's approximation: half of b' inv(T) b, and half the log of how far the data have narrowed the prior.
-        distances = (
-            float(np.sum(b.T * np.linalg.solve(t, b.T))) for b, t in zip(effects.levels, effects.spreads, strict=True)
-        )
-        owed = (sum(distances) + sum(log_ratios.values()) + tangent.log_ratio(self.design)) / 2
-        return Regression(self.design, effects, owed, int(tangent.sums["n"])), shards, tangents
 
-    def _solved(self, scene: Scene, tolerance: float) -> tuple["Regression", Shards, list[Tangent]]:
-        now = self
-        for _ in range(_MOST_STEPS):
-            old, (now, shards, tangents) = now.effects, now._stepped(scene)
-            scene, new = attrs.evolve(scene, shards=shards), now.effects
-            pairs = zip((old.fixed, *old.levels), (new.fixed, *new.levels), strict=True)
-            if max(np.sqrt(np.mean((after - before) ** 2)) for before, after in pairs) < tolerance:
-                break
-        return now, shards, tangents
+def _stepped(now: Regression, scene: Scene) -> tuple[Regression, Shards, list[Tangent]]:
+    effects, tangents = now.effects, []
+    _require_memory(now.design, len(scene.sizes))
+    log_ratios: dict[int, float] = {}
+    for chain in now.design.chains():
+        tangent, shards = Tangent.of(now.design, effects, chain, scene)
+        effects, scene = tangent.stepped(), attrs.evolve(scene, shards=shards)
+        log_ratios |= dict(zip(chain, tangent.posterior.log_ratios, strict=True))
+        tangents.append(tangent)
+    # Laplace's approximation: half of b' inv(T) b, and half the log of how far the data have narrowed the prior.
+    distances = (
+        float(np.sum(b.T * np.linalg.solve(t, b.T))) for b, t in zip(effects.levels, effects.spreads, strict=True)
+    )
+    owed = (sum(distances) + sum(log_ratios.values()) + tangent.log_ratio(now.design)) / 2
+    return Regression(now.design, effects, owed, int(tangent.sums["n"])), shards, tangents
+
+
+def _solved(now: Regression, scene: Scene, tolerance: float) -> tuple[Regression, Shards, list[Tangent]]:
+    for _ in range(_MOST_STEPS):
+        old, (now, shards, tangents) = now.effects, _stepped(now, scene)
+        scene, new = attrs.evolve(scene, shards=shards), now.effects
+        pairs = zip((old.fixed, *old.levels), (new.fixed, *new.levels), strict=True)
+        if max(np.sqrt(np.mean((after - before) ** 2)) for before, after in pairs) < tolerance:
+            break
+    return now, shards, tangents
 
 
 def _variances(tangents: list[Tangent]) -> tuple[Array, ...]:

@@ -6,7 +6,8 @@ from banppa._base.types import Array
 from banppa._data.table import Domain
 from banppa._data.warp import Warp
 from banppa._engine.shards import Shard, Shards, place
-from banppa._engine.sweeps import Engine, State
+from banppa._engine.state import State
+from banppa._engine.sweeps import Engine
 from banppa._numerics.tolerances import SMALL
 from banppa.likelihoods._nodes import Nodes
 

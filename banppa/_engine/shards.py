@@ -14,12 +14,12 @@ from banppa._engine.design import Rows
 from banppa._numerics.integrals import Integrals
 from banppa._numerics.tolerances import SMALL
 from banppa.likelihoods import Likelihood
-from banppa.likelihoods._builtin import count_on
 from banppa.likelihoods._nodes import Nodes, Tally
+from banppa.likelihoods._recording import observed_on
 
 R = TypeVar("R")
 
-_LEAST_TO_SHARE = 12_000  # events, below which waking a second thread costs more than it saves
+_LEAST_TO_SHARE = 32_000  # events, below which a second part costs more in Python than its thread saves
 _PART_SCALE = 30_000  # parts grow in number as the root of the events over this, which balances load and overhead
 
 
@@ -31,7 +31,7 @@ class Shard:
     keys: Array  # (D,) uint64, each sequence's random stream
     counts: Tally
     widths: Array  # (G,) the grid's quadrature weights
-    watched: Integrals | None  # (patterns, G); None when every sequence was watched throughout
+    watched: Integrals | None  # (patterns, G); None when every event of every sequence was recorded
     pattern: Array  # (D,) each sequence's row of ``watched``
     credited: Array = attrs.field(factory=lambda: np.zeros((0, 0)))  # (D, K) events credited to each component
     params: Array | None = None  # (D, P) the allocation's posterior; None means: derive it from ``credited``
@@ -43,7 +43,7 @@ class Shard:
         if self.watched is None:
             return np.tile(squares @ self.widths, (len(self.keys[at]), 1))
         if at == slice(None):
-            return self.watched.integrate(squares)[self.pattern]
+            return self.watched.integrate(squares).take(self.pattern, axis=0)
         return attrs.evolve(self.watched, matrix=self.watched.matrix[self.pattern[at]]).integrate(squares)
 
     def load(self, weights: Array) -> Array:
@@ -71,16 +71,13 @@ def place(part: Table | Shard, likelihood: Likelihood, grid: Nodes) -> tuple[Sha
     from banppa._numerics.loops.placement import fingerprints
 
     records = records_of(part)
-    domain, exposure = records.domain, records.exposure
+    domain = records.domain
     if isinstance(part, Shard):
         keys = part.keys
     else:
         keys = fingerprints(np.array(records.offsets, np.int64), np.array(records.times), domain.start, domain.length)
-    watched, pattern = None, np.zeros(0, np.int64)
-    if exposure is not None:
-        own = exposure.compact()
-        watched, pattern = grid.spans(own.owners(), own.starts, own.ends, own.weights, own.n_patterns), own.pattern
-    shard = Shard(records, keys, count_on(grid, likelihood, records), grid.widths, watched, pattern)
+    counts, watched, pattern = observed_on(grid, likelihood, records, keys)
+    shard = Shard(records, keys, counts, grid.widths, watched, pattern)
     return (shard.restarted(part.credited) if isinstance(part, Shard) else shard), None
 
 

@@ -9,7 +9,8 @@ from banppa._engine import resolution
 from banppa._engine.local import even_start
 from banppa._engine.shards import Shard, Shards, place
 from banppa._engine.splits import find_splits
-from banppa._engine.sweeps import Engine, State
+from banppa._engine.state import State
+from banppa._engine.sweeps import Engine
 from banppa._process.functions import Prior
 from banppa._process.problem import Problem
 from banppa._process.sites import from_counts

@@ -1,6 +1,5 @@
 """The engine's one loop: a local half on the shards, then a global half on their sums."""
 
-from collections.abc import Callable
 from functools import reduce
 from operator import add
 from typing import TYPE_CHECKING, Protocol
@@ -10,19 +9,17 @@ import numpy as np
 
 from banppa._base.types import Array
 from banppa._data.warp import Warp
-from banppa._engine.gains import Gains, Scene
+from banppa._engine.gains import Gains
 from banppa._engine.local import Broadcast, LocalStep, Summary
 from banppa._engine.monitor import Monitor
-from banppa._engine.shards import Shard, Shards, place
+from banppa._engine.shards import Shard, place
+from banppa._engine.state import State
 from banppa._numerics.tolerances import NO_EVENTS
-from banppa._process.functions import Functions, Prior, joined, rowwise
-from banppa._process.problem import Problem
+from banppa._process.functions import Functions, joined, rowwise
 from banppa._process.sites import from_counts
-from banppa.constraints import Constraint
 from banppa.likelihoods import Likelihood
 from banppa.likelihoods._nodes import Nodes
 from banppa.optimizers._base import improved
-from banppa.priors import Allocation
 
 if TYPE_CHECKING:
     from banppa._api.model import Model
@@ -31,53 +28,6 @@ if TYPE_CHECKING:
 _PER_SWEEP, _PER_CHOICE, _PER_FLOP = 2e-3, 2.5e-9, 1e-9
 _CHOICES_PER_DRAW = 14  # drawing an event's label costs as much as weighing it against this many components
 _SWEEPS_PER_EVIDENCE = 6  # the cost of the particle filters
-
-
-@attrs.frozen(eq=False)
-class State:
-    """Everything that a fit has learnt so far. Never changed in place, so a trial move can be dropped."""
-
-    shards: Shards
-    grid: Nodes
-    prior: Prior
-    latent: Functions
-    allocation: Allocation
-    constraint: Constraint
-    counts: Array  # (K, G) R of the last sweep
-    load: Array  # (K, G) c of the last sweep
-    objective: float = -np.inf
-    age: int = 0  # sweeps behind this state
-    round: int = 0
-    gains: Gains = attrs.Factory(Gains)
-
-    @property
-    def n_components(self) -> int:
-        return len(self.counts)
-
-    @property
-    def sizes(self) -> Array:
-        """(K,) events credited to each component."""
-        return self.counts.sum(1)
-
-    @property
-    def volumes(self) -> Array:
-        return self.latent.square @ self.grid.widths
-
-    def problem(self, learn_kernel: bool = False, light: bool = False) -> Problem:
-        nodes = self.grid.positions, self.grid.widths
-        return Problem(self.prior, *nodes, self.counts, self.load, self.constraint, learn_kernel, light)
-
-    def scene(self) -> Scene:
-        return Scene(self.shards, self.grid, self.latent.square / self.volumes[:, None], self.sizes)
-
-    def with_gains(self, step: Callable[[Scene], tuple[Gains, Shards]]) -> "State":
-        """The state after this step of some gains, such as ``state.gains.learnt``."""
-        gains, shards = step(self.scene())
-        return attrs.evolve(self, gains=gains, shards=shards)
-
-    def global_terms(self) -> dict[str, float]:
-        cost = self.constraint.cost(self.volumes, self.prior.target)[0]
-        return {"functions": -float(self.latent.kl.sum()), "constraint": -float(cost.sum())}
 
 
 def nodes_for(model: "Model", n_inducing: int) -> int:
@@ -123,9 +73,8 @@ class Engine:
 
     def broadcast(self, state: State) -> Broadcast:
         salt = (self.seed * 1_000_003 + 2 * state.age) % 2**62
-        return Broadcast(
-            state.allocation, np.exp(state.latent.log_square[:, 0]), state.latent.square, salt, state.gains
-        )
+        rates = np.exp(state.latent.log_square[:, 0])
+        return Broadcast(state.allocation, rates, state.latent.square, salt, state.gains)
 
     def n_sequences(self, state: State) -> int:
         return sum(state.shards.collect(_size))

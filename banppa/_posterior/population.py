@@ -74,10 +74,8 @@ def sample_weights(fit: "Posterior", records: Table, target: Array, n_sweeps: in
     def run(part: tuple[Table, Array]) -> tuple[Array, Array]:
         shard = place(part[0], likelihood, grid)[0]
         data = *shard.counts.csr, shard.counts.in_cells(shapes), shard.exposure(shapes)
-        chains = shard.keys, seed % 2**62, n_sweeps
-        return sample(
-            *data, alpha, shape, rate, np.array(part[1], order="C"), *chains, fit.gains_for(part[0].covariates)
-        )
+        targets, gains = np.array(part[1], order="C"), fit.gains_for(part[0].covariates)
+        return sample(*data, alpha, shape, rate, targets, shard.keys, seed % 2**62, n_sweeps, gains)
 
     with threads():
         draws, moments = zip(*with_rows(records, target).collect(run), strict=True)

@@ -71,7 +71,7 @@ class Dirichlet(Allocation):
         return np.column_stack([gamma, shape + counts.sum(1), rate + (gamma * exposure).sum(1) / gamma.sum(1)])
 
     def posterior(self, counts: Array, exposure: Array) -> Array:
-        from banppa._numerics.loops.urn import mean_weights
+        from banppa._numerics.loops.shares import mean_weights
 
         alpha, prior = urn_of(self)
         weights = mean_weights(alpha, prior, counts, exposure)

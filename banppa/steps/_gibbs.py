@@ -103,7 +103,8 @@ class GibbsStep(LocalStep):
     sampled: ClassVar[bool] = True
 
     def sweep(self, shard: Shard, given: Broadcast, n_passes: int) -> tuple[Shard, Summary]:
-        from banppa._numerics.loops.urn import mean_weights, prior_statistics, sample
+        from banppa._numerics.loops.shares import mean_weights, prior_statistics
+        from banppa._numerics.loops.urn import sample
 
         problem = *_, in_cells, alpha, prior, exposure, gains = _problem(shard, given)
         labels = _labels(shard, problem, given.salt)

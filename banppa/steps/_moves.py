@@ -8,7 +8,8 @@ import numpy as np
 from banppa._base.types import Array
 from banppa._engine.shards import Shard
 from banppa._engine.splits import Split
-from banppa._engine.sweeps import Engine, State
+from banppa._engine.state import State
+from banppa._engine.sweeps import Engine
 from banppa._numerics.tolerances import NO_EVENTS
 
 _BLEND = 0.25  # enough of the pooled shape to fill any false zero, and little enough to keep the shapes apart

@@ -9,7 +9,8 @@ from banppa._base.remedies import setting
 from banppa._base.storable import storable
 from banppa._engine import ascent, resolution
 from banppa._engine.splits import Split, find_splits
-from banppa._engine.sweeps import Engine, State
+from banppa._engine.state import State
+from banppa._engine.sweeps import Engine
 from banppa.steps import _moves
 from banppa.steps._trials import Judged, attempt, polish, refit
 

@@ -6,7 +6,8 @@ import attrs
 import numpy as np
 
 from banppa._engine import ascent
-from banppa._engine.sweeps import Engine, State
+from banppa._engine.state import State
+from banppa._engine.sweeps import Engine
 from banppa.steps import _moves
 
 _LOG = logging.getLogger("banppa")

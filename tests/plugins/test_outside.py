@@ -48,6 +48,9 @@ class Delayed(Likelihood):
         starts = np.maximum(records.times - self.delay, records.domain.start)
         return grid.within(records, starts, records.times, np.ones(len(starts)))
 
+    def lag_quantiles(self, levels):
+        return self.delay * levels
+
 
 @attrs.frozen
 class Duplicated(Likelihood):

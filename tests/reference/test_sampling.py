@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from banppa._numerics.loops.particles import log_evidence
-from banppa._numerics.loops.urn import first_labels, mean_weights, prior_statistics, sample
+from banppa._numerics.loops.shares import mean_weights, prior_statistics
+from banppa._numerics.loops.urn import first_labels, sample
 from banppa.priors import Dirichlet
 from banppa.priors._dirichlet import learnt_from_labels, urn_of
 from banppa.steps._gibbs import _noise

@@ -6,8 +6,8 @@ import numpy as np
 
 from banppa._base.types import Array
 from banppa._numerics.loops import compiled
+from banppa._numerics.loops.shares import scales
 from banppa._numerics.loops.special import scramble, uniform
-from banppa._numerics.loops.urn import scales
 
 _LEAST_RATE, _LEAST_WEIGHT = 1e-12, np.float32(1e-18)  # relative. Their squares must not underflow in float32
 _ALIVE = 0.6  # the effective share of particles below which they are resampled

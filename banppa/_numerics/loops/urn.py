@@ -10,63 +10,10 @@ import numpy as np
 
 from banppa._base.types import Array
 from banppa._numerics.loops import compiled
+from banppa._numerics.loops.shares import scale_one
 from banppa._numerics.loops.special import scramble, uniform
 
-_MOST_STEPS = 60  # in solving for the scales. Bisection alone would reach the last bit in as many
 _MOST_EM, _AT_REST = 100, 0.003  # steps toward a sequence's mode, and the chi-square of a step that ends them
-
-
-@compiled
-def _scale(filled: Array, exposure: Array, surplus: float, rate: float, out: Array) -> None:
-    least, most, mass = exposure[0], exposure[0], 0.0
-    for k in range(len(filled)):
-        least = exposure[k] if exposure[k] < least else least
-        most = exposure[k] if exposure[k] > most else most
-        mass += filled[k]
-    # The unknown is x = b + least, in (x - least - rate) * S(x) + surplus = 0, which rises with x.
-    x = mass * (rate + least) / (mass + surplus)
-    low, high = 0.0, np.inf
-    for _ in range(_MOST_STEPS):
-        total, steepness = 0.0, 0.0
-        for k in range(len(filled)):
-            out[k] = 1 / (x + exposure[k] - least)
-            total += filled[k] * out[k]
-            steepness += filled[k] * out[k] * out[k]
-        miss = (x - least - rate) * total + surplus
-        if most - least <= 1e-9 * most or abs(miss) < 1e-9 * mass:
-            break
-        low, high = (low, x) if miss > 0 else (x, high)
-        x -= miss / (total - (x - least - rate) * steepness)
-        if not low < x < high:
-            x = 2 * low if high == np.inf else (low + high) / 2
-
-
-@compiled
-def _scales(
-    alpha: Array, counts: Array, exposure: Array, surplus: float, rate: float, filled: Array, out: Array
-) -> None:
-    for d in range(len(counts)):
-        for k in range(len(alpha)):
-            filled[k] = alpha[k] + counts[d, k]
-        _scale(filled, exposure[d], surplus, rate, out[d])
-
-
-def scales(alpha: Array, prior: Array, counts: Array, exposure: Array) -> Array:
-    """(D, K) the factors that turn ``alpha + counts`` into mean weights.
-
-    Weights w with a Gamma total S and Dirichlet shares have density prod(w^(alpha-1)) S^surplus exp(-rate S),
-    where surplus = shape - sum(alpha). Taking the tangent of ln S at the posterior mean leaves independent Gamma
-    posteriors with rates b + exposure, where b = rate - surplus / S. It is exact when exposures are equal.
-    """
-    out = np.empty(counts.shape)
-    arrays = (np.require(array, float, "CW") for array in (alpha, counts, exposure))  # one kind, so one compilation
-    _scales(*arrays, prior[0] - alpha.sum(), prior[1], np.empty(len(alpha)), out)
-    return out
-
-
-def mean_weights(alpha: Array, prior: Array, counts: Array, exposure: Array) -> Array:
-    """(D, K) posterior mean weights, given the counts."""
-    return (alpha + counts) * scales(alpha, prior, counts, exposure)
 
 
 @compiled
@@ -77,7 +24,7 @@ def _first_labels(
     size, event = len(alpha), 0
     for d in range(len(keys)):
         for _ in range(_MOST_EM):
-            _scale(filled[d], exposure[d], surplus, rate, weight)
+            scale_one(filled[d], exposure[d], surplus, rate, weight)
             for k in range(size):
                 weight[k] *= filled[d, k] * gains[d % len(gains), k]
                 fresh[k] = 0.0
@@ -137,7 +84,7 @@ def _sample(
         for turn in range(n_passes if n_events else 0):
             for k in range(size):
                 chance[k] = alpha[k] + tally[k]
-            _scale(chance, exposure[d], surplus, rate, scale)
+            scale_one(chance, exposure[d], surplus, rate, scale)
             for k in range(size):
                 scale[k] *= gains[d % len(gains), k]
             new, n, done = -1, indptr[d], 0
@@ -185,25 +132,3 @@ def sample(
     scratch = np.empty((2, len(alpha)))
     log_rate = _sample(indptr, cells, values, rates, *urn, labels, keys, salt, n_passes, *scratch, *sums)
     return by_sequence, by_cell, tallies, log_rate
-
-
-def _digamma_rise(alpha: Array, counts: Array) -> Array:
-    """(K,) the sum over the rows of whole (D, K) counts of digamma(alpha + count) - digamma(alpha)."""
-    from scipy.special import digamma
-
-    most = int(counts.max())
-    if most >= len(counts):
-        return digamma(alpha + counts).sum(0) - len(counts) * digamma(alpha)
-    bins = np.multiply(counts, len(alpha), out=np.empty(counts.shape, np.int64), casting="unsafe")
-    bins += np.arange(len(alpha))
-    repeats = np.bincount(bins.ravel(), minlength=(most + 1) * len(alpha)).reshape(most + 1, -1)
-    return (repeats[1:] * (1 / (alpha + np.arange(most)[:, None])).cumsum(0)).sum(0)
-
-
-def prior_statistics(alpha: Array, prior: Array, tallies: Array, exposure: Array) -> Array:
-    """Sums over sequences of: the two sides of the fixed point for each concentration, 1, and E S."""
-    scale, whole, n_events = scales(alpha, prior, tallies, exposure), alpha.sum(), tallies @ np.ones(len(alpha))
-    totals = scale @ alpha + np.einsum("dk,dk->d", tallies, scale)
-    tilts = np.log(totals / (whole + n_events)).sum() - np.ones(len(scale)) @ np.log(scale, out=scale)
-    spent = _digamma_rise(whole[None], n_events[:, None]) + tilts
-    return np.concatenate([_digamma_rise(alpha, tallies), spent, [len(tallies), totals.sum()]])

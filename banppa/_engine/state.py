@@ -1,0 +1,62 @@
+"""A fit in progress."""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from banppa._base.types import Array
+from banppa._engine.gains import Gains, Scene
+from banppa._engine.shards import Shards
+from banppa._process.functions import Functions, Prior
+from banppa._process.problem import Problem
+from banppa.constraints import Constraint
+from banppa.likelihoods._nodes import Nodes
+from banppa.priors import Allocation
+
+
+@attrs.frozen(eq=False)
+class State:
+    """Everything that a fit has learnt so far. Never changed in place, so a trial move can be dropped."""
+
+    shards: Shards
+    grid: Nodes
+    prior: Prior
+    latent: Functions
+    allocation: Allocation
+    constraint: Constraint
+    counts: Array  # (K, G) R of the last sweep
+    load: Array  # (K, G) c of the last sweep
+    objective: float = -np.inf
+    age: int = 0  # sweeps behind this state
+    round: int = 0
+    gains: Gains = attrs.Factory(Gains)
+
+    @property
+    def n_components(self) -> int:
+        return len(self.counts)
+
+    @property
+    def sizes(self) -> Array:
+        """(K,) events credited to each component."""
+        return self.counts.sum(1)
+
+    @property
+    def volumes(self) -> Array:
+        return self.latent.square @ self.grid.widths
+
+    def problem(self, learn_kernel: bool = False, light: bool = False) -> Problem:
+        nodes = self.grid.positions, self.grid.widths
+        return Problem(self.prior, *nodes, self.counts, self.load, self.constraint, learn_kernel, light)
+
+    def scene(self) -> Scene:
+        return Scene(self.shards, self.grid, self.latent.square / self.volumes[:, None], self.sizes)
+
+    def with_gains(self, step: Callable[[Scene], tuple[Gains, Shards]]) -> "State":
+        """The state after this step of some gains, such as ``state.gains.learnt``."""
+        gains, shards = step(self.scene())
+        return attrs.evolve(self, gains=gains, shards=shards)
+
+    def global_terms(self) -> dict[str, float]:
+        cost = self.constraint.cost(self.volumes, self.prior.target)[0]
+        return {"functions": -float(self.latent.kl.sum()), "constraint": -float(cost.sum())}
