@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
     from banppa._reading.headers import Cells
 
+TABLE_SUFFIX = re.compile(r"\.(csv|tsv|jsonl?|parquet|xlsx)(\.\w+)?$", re.IGNORECASE)
 SHORTENED = re.compile(r"\d[.,]\d+[Ee]\+\d\d")
 
 
@@ -44,15 +45,17 @@ def read_observed(path: str | os.PathLike[str], keys: list[Any], encoding: str |
     return File(Path(path).expanduser(), None, encoding).read(columns[:-2], columns[-2:], []).frame
 
 
+def _is_path(text: str) -> bool:
+    return bool(TABLE_SUFFIX.search(text)) or ("." in text and os.path.isfile(os.path.expanduser(text)))
+
+
 def with_tables_read(options: dict[str, Any], keys: list[Any]) -> dict[str, Any]:
-    """The options, with a table in place of each path. Among covariates, text is a path if there is such a file."""
+    """The options, with a table in place of each path. Among covariates, text is a path if it looks like one."""
     options, encoding = dict(options), options.get("encoding")
     if isinstance(options.get("observed"), str | os.PathLike):
         options["observed"] = read_observed(options["observed"], keys, encoding)
     names, tables = covariate_sources(options.get("covariates"))
-    paths = [
-        name for name in names if isinstance(name, str) and "." in name and os.path.isfile(os.path.expanduser(name))
-    ]
+    paths = [name for name in names if isinstance(name, str) and _is_path(name)]
     options["covariates"] = [name for name in names if name not in paths]
     for table in paths + tables:
         if isinstance(table, str | os.PathLike):

@@ -110,7 +110,13 @@ class _Roll:
             coded += lookup.coded(self.ids, width, categories)
             _warn_of_unused(lookup, self.ids, width)
         for name in categories:
-            find(name, [one.name for one in coded], "the covariates")
+            if not matches(name, [one.name for one in coded]):
+                raise DataError(
+                    setting("categories")
+                    + f" names {name!r}, which is not a covariate. List it in "
+                    + setting("covariates")
+                    + " too, or check its spelling."
+                )
         if self.silent.any() and names:
             keys = [part.codes for part in parts]
             coded = [attrs.evolve(one, codes=inherited(one.codes, self.silent, keys, width - 1)) for one in coded]

@@ -79,6 +79,17 @@ def test_dates_ticks_and_late_entry_land_on_one_axis(client, frame):
     assert_same(banppa.dask.fit(dd.from_pandas(rows, npartitions=3), client, model=MODEL, **options), local)
 
 
+def test_covariates_and_shards_without_events(client, frame):
+    rows = frame.assign(arm=frame.sequence.str.len().astype(str), time=frame.time + 99 * (frame.sequence > "s10"))
+    options = COLUMNS | {"covariates": "arm", "window": (0, 60), "outside": "drop"}
+    model = banppa.build(n_components=2, n_inducing=10, search=False, local="mean-field", max_sweeps=4)
+    with pytest.warns(banppa.ConvergenceWarning):
+        local = model.fit(banppa.Events.from_frame(rows, **options))
+    with pytest.warns(banppa.ConvergenceWarning):
+        remote = banppa.dask.fit(dd.from_pandas(rows, npartitions=4), client, model=model, **options)
+    assert_same(remote, local)
+
+
 def gaps(ids):
     return {name: [(0, 10 + at % 20), (15 + at % 20, 60)] for at, name in enumerate(ids)}
 

@@ -56,6 +56,11 @@ def test_files(tmp_path):
         assert held(read_events(tmp_path / "log.csv", "id", "t", covariates=table)) == EXPECTED
 
 
+def test_a_mistyped_path_is_no_column(tmp_path):
+    with pytest.raises(DataError, match=r"no file 'peple\.csv'"):
+        read_events(tmp_path / "log.csv", "id", "t", covariates=["peple.csv"])
+
+
 def test_codes_in_a_file_stay_text(tmp_path):
     (tmp_path / "x.csv").write_text("id,t,zip,site,age\n7,1,007,1,30\n8,2,120,2,41\n")
     events = read_events(tmp_path / "x.csv", "id", "t", covariates=["id", "zip", "site", "age"], categories="site")
@@ -122,6 +127,7 @@ def test_a_table_can_name_sequences_without_events():
         ({"covariates": {"trial": [1, 2, 3, 3], "x": [1, 2, 3, 4]}}, "'x' varies"),
         ({"covariates": {"x": pd.date_range("2020", periods=4)}}, "holds times"),
         ({"covariates": {"x": [1, 2, 3, "n/a"]}}, "text, such as 'n/a'"),
+        ({"categories": "depth"}, "List it in covariates="),
         ({"covariates": np.ones((4, 2))}, "found a ndarray"),
     ],
 )

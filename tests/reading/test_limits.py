@@ -121,7 +121,7 @@ def test_limits_are_named(read, monkeypatch, content, message):
 
 
 def test_memory_follows_the_data_used(read):
-    far = workbook([("id", "t"), ("a", 1), ("b", 2)], XFD1="note", C20000="note")
+    far = workbook([("id", "t"), ("a", 1), ("b", 2)], XFD1="note", C2000="note")
     keys = "".join(f'{{"id": 1, "t": {n}, "key{n}": 0}}\n' for n in range(3000))
     texts = parquet(
         {"id": pa.DictionaryArray.from_arrays([0] * 3000, ["x" * 50_000]), "t": range(3000)}, store_schema=False
