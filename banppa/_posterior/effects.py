@@ -69,11 +69,10 @@ def packed(covariates: Covariates | None) -> tuple[Any, ...]:
     """For a model file: each covariate's name, its levels if it is a category, and its numbers or its codes."""
     import pandas as pd
 
-    return tuple(
-        (name, levels, values if levels is None else pd.Index(levels).get_indexer(values))
-        for name, values in (covariates or {}).items()
-        for levels in [covariates and covariates.levels.get(name)]
-    )
+    if covariates is None:
+        return ()
+    codes = {name: pd.Index(levels).get_indexer(covariates[name]) for name, levels in covariates.levels.items()}
+    return tuple((name, covariates.levels.get(name), codes.get(name, values)) for name, values in covariates.items())
 
 
 def unpacked(saved: tuple[Any, ...]) -> Covariates | None:

@@ -14,7 +14,6 @@ from banppa._base.types import Array
 from banppa._data.table import Table
 from banppa._engine.shards import LocalShards, place
 from banppa._numerics.tolerances import TINY
-from banppa._plugins.parts import likelihood_for
 from banppa.likelihoods._nodes import Nodes
 from banppa.priors import Dirichlet
 from banppa.priors._dirichlet import urn_of
@@ -64,7 +63,7 @@ def sample_weights(fit: "Posterior", records: Table, target: Array, n_sweeps: in
     """
     from banppa._numerics.loops.predictive import sample
 
-    curves, prior, likelihood = fit.curves, fit.population, likelihood_for(fit.model, records)
+    curves, prior, likelihood = fit.curves, fit.population, fit.likelihood_for(records)
     grid = Nodes.even(curves.warp, _NODES, whole=True)
     shapes = curves.squares(grid.positions) / curves.volumes[:, None]
     # Beyond this a total is as good as known, and the sampler's cost grows with the shape.

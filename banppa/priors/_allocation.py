@@ -60,7 +60,8 @@ class Allocation(Component, ABC):
         """The allocation for D sequences with these covariates, each (D,) numbers or text, if they have any.
 
         The engine gives those sequences' counts and params to the result, and never keeps or saves it, so it may
-        hold arrays. :meth:`expectations` and :meth:`draw` must need only the params.
+        hold arrays. The allocation must also work without it, and :meth:`expectations` and :meth:`draw` must need
+        only the params.
         """
         return self
 
