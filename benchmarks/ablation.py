@@ -8,13 +8,17 @@ import time
 import warnings
 
 import numpy as np
-from families import FAMILIES, count, shape_error
+from families import FAMILIES as CLEAN
+from families import count, shape_error
+from noise import NOISY
 
 import banppa
 from banppa.steps import Gibbs
 
+FAMILIES = CLEAN | NOISY
 VARIANTS = {
     "auto": {},
+    "no bursts": {"bursts": False},
     "mean field": {"local": "mean-field"},
     "mean field, sticks": {"local": "mean-field", "allocation": "stick-breaking"},
     "no search": {"search": False, "n_components": 20},
@@ -28,17 +32,12 @@ VARIANTS = {
 
 
 def measure(settings, family, seed):
-    """Whether the count is right, the shape error, held-out nats per event, and CPU seconds."""
+    """Whether the count is right, the shape error, and CPU seconds."""
     data = FAMILIES[family](seed=seed)
     began = time.process_time()
     fit = banppa.fit(data.train, seed=seed, n_threads=1, progress=False, **settings)
     seconds = time.process_time() - began
-    return (
-        count(fit) == data.weights.shape[1],
-        shape_error(fit, data),
-        fit.score(data.test) / data.test.n_events,
-        seconds,
-    )
+    return count(fit) == data.weights.shape[1], shape_error(fit, data), seconds
 
 
 def main():
@@ -53,10 +52,10 @@ def main():
         draws = [
             [measure(VARIANTS[name], family, seed) for seed in range(options.seeds)] for family in options.families
         ]
-        right, error, score, seconds = np.moveaxis(np.array(draws), 2, 0)
+        right, error, seconds = np.moveaxis(np.array(draws), 2, 0)
         print(
             f"{name}: right count {right.sum():.0f}/{right.size}, shape error {error.mean():.3f}, "
-            f"held-out {score.mean():.4f}, {seconds.mean():.1f} s a fit"
+            f"{seconds.mean():.1f} s a fit"
         )
         by_family = zip(options.families, right.sum(1), error.mean(1), strict=True)
         print("   ", ", ".join(f"{family} {n:.0f} {value:.3f}" for family, n, value in by_family), flush=True)

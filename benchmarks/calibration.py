@@ -7,6 +7,7 @@ import argparse
 import warnings
 
 import numpy as np
+from noise import NOISY
 from scipy.optimize import linear_sum_assignment
 from scipy.stats import norm
 
@@ -30,6 +31,7 @@ SETS = {
     "bumps": lambda seed: mixture(bumps, (0, 60), [0.3] * 4, n_sequences=300, mean_events=50, seed=seed),
     "decays": lambda seed: mixture(decays, (0, 60), [0.5] * 3, n_sequences=300, mean_events=50, seed=seed),
     "short": lambda seed: mixture(bumps, (0, 60), [0.3] * 4, n_sequences=2000, mean_events=6, seed=seed),
+    **{name: NOISY[name] for name in ("visits", "repeats", "cascades", "drift")},
 }
 COLUMNS = ["matched", "shapes", "shapes_q", "weights", "weights_q", "intensity", "forecast", "check"]
 

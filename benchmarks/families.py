@@ -42,7 +42,7 @@ FAMILIES = {
 
 def shape_errors(fit, data, n_largest=None):
     """The total variation from each true shape to its match among the fitted ones; 1 if it has none."""
-    start, end = data.train.window
+    start, end = (0, data.train.period) if data.train.period else data.train.window
     times = start + (end - start) * np.union1d(np.linspace(0, 1, 3001), np.geomspace(1e-6, 1, 500))
     true = data.shapes(times)
     found = fit.shapes(times)[np.argsort(-fit.weights.sum(0))[:n_largest]]

@@ -5,7 +5,6 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from banppa._base.errors import DataError
 from banppa._base.remedies import named
 from banppa._base.types import Array
 from banppa._data.table import Domain, Table, row_sums
@@ -54,8 +53,6 @@ def moved_to(engine: Engine, state: State, shards: Shards) -> State:
 def begin(engine: Engine, shards: Shards) -> Ascent:
     """Everything before the last ascent: the start, and the search if there is one."""
     search, (domain, totals, watched) = engine.search, census(shards)
-    if not totals.any():
-        raise DataError("There are no events to fit. Check the window, and any filter that made these sequences.")
     sample = sample_for_search(shards, totals, engine.seed) if search else None
     timeline = resolution.choose_warp(engine, sample or shards, domain)
     engine.monitor.stage = "search" if search else "fit"

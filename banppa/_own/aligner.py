@@ -19,7 +19,7 @@ from banppa._data.table import Table
 from banppa._engine.gains import Gains
 from banppa._numerics.grids import between
 from banppa._numerics.tolerances import SMALL
-from banppa.bursts._bins import positions_of, watched_in
+from banppa.bursts._bins import amounts_of, positions_of, watched_in
 
 N_BINS = 384  # of the shapes that sequences are held against: twice the finest detail that a fit resolves
 _TRIED, _REFINED = 33, 257  # shifts at which the evidence is worked out, and to which a spline refines it
@@ -51,6 +51,7 @@ class Aligner:
     means: Array  # (K,) m, before the gains, or (D, K) if it is for one set of sequences
     gains: Gains
     reach: float  # the greatest shift tried
+    worth: float = 1.0  # of an event as evidence, which is less if they come in bursts
     spread: float = 0.0
     centre: float = 0.0
     groups: tuple[str, ...] = ()  # that were fitted
@@ -64,14 +65,14 @@ class Aligner:
     def reach_for(records: Table, spread: float) -> float:
         return float(np.clip(_SPREADS_IN_REACH * spread, *np.multiply(_REACH, records.domain.length)))
 
-    def evidence(self, records: Table, amounts: Array) -> tuple[Array, Array]:
+    def evidence(self, records: Table) -> tuple[Array, Array]:
         """The groups among these records, and the (groups, _TRIED) evidence for their shifts."""
         from banppa._numerics.loops.placement import tally
         from banppa._numerics.loops.responsibilities import allocate
 
         domain, (names, groups) = records.domain, groups_of(records, self.by)
         bins = np.minimum(np.floor((positions_of(records) - domain.start) / domain.length * N_BINS), N_BINS - 1)
-        counts = tally(np.array(records.offsets, np.int64), bins, np.array(amounts, float), N_BINS)
+        counts = tally(np.array(records.offsets, np.int64), bins, self.worth * amounts_of(records), N_BINS)
         shapes = np.array([self._moved_by(shift, domain.periodic) for shift in self.tried / domain.length])
         edges = np.linspace(domain.start, domain.end, N_BINS + 1)
         weights = np.ones((records.n_sequences, 1)) * self.gains.given(records.covariates) * self.means + SMALL
@@ -118,7 +119,7 @@ class Aligner:
         fine, likelihoods = self._likelihoods(evidence)
         return _means(fine, likelihoods * _normal(fine, self.centre, self.spread)) - self.centre
 
-    def shifts(self, records: Table, amounts: Array) -> Array:
+    def shifts(self, records: Table) -> Array:
         """(D,) A group that was fitted keeps its shift. Any other gets it from its sequences among these."""
         names, groups = groups_of(records, self.by)
         known = dict(zip(self.groups, self.known, strict=True))
@@ -126,7 +127,7 @@ class Aligner:
             np.array([known.get(name, np.nan) for name in names.tolist()]) if known else np.full(len(names), np.nan)
         )
         if self.spread and np.isnan(shifts).any():
-            shifts = np.where(np.isnan(shifts), self.estimates(self.evidence(records, amounts)[1]), shifts)
+            shifts = np.where(np.isnan(shifts), self.estimates(self.evidence(records)[1]), shifts)
         return np.nan_to_num(shifts)[groups]
 
 

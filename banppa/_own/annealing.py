@@ -12,7 +12,7 @@ from banppa._data.table import Table
 from banppa._engine.gains import Gains
 from banppa._own.aligner import N_BINS, Aligner, groups_of
 from banppa._own.moving import moved
-from banppa.bursts._bins import binned, watched_in
+from banppa.bursts._bins import amounts_of, binned, watched_in
 
 # Widths of the smoothing, as shares of the window. The steps are too small to lose a group on the way.
 _WIDTHS = 0.09 * 0.8 ** np.arange(6)
@@ -20,7 +20,7 @@ _HELD = 1e4  # a Gamma shape that keeps the weights at their means
 _PRIOR_EVENTS = 0.5  # in each bump, so that no rate is zero
 
 
-def annealed(sample: Table, amounts: Array, by: str) -> Array:
+def annealed(sample: Table, by: str) -> Array:
     """(D,) shifts."""
     domain, groups, covariates = sample.domain, groups_of(sample, by)[1], sample.covariates
     codes = [groups_of(sample, name)[1] for name in (covariates.levels if covariates else ()) if name != by]
@@ -28,14 +28,14 @@ def annealed(sample: Table, amounts: Array, by: str) -> Array:
     pairs = np.unique([kinds, groups], axis=1, return_inverse=True)[1].ravel()
     edges, shifts = np.linspace(domain.start, domain.end, N_BINS + 1), np.zeros(sample.n_sequences)
     for width in _WIDTHS:
-        bumps, (table, order) = _bumps(width, domain.periodic), moved(sample, shifts)
-        seen, watched = binned(table, amounts[order], edges) @ bumps.T, watched_in(table, edges, bumps)
+        bumps, table = _bumps(width, domain.periodic), moved(sample, shifts)
+        seen, watched = binned(table, amounts_of(table), edges) @ bumps.T, watched_in(table, edges, bumps)
         seen, watched = (_summed(kinds, x) - _summed(pairs, x) for x in (seen, watched))
         volumes = bumps @ np.diff(edges)
         means = (seen + _PRIOR_EVENTS) / (watched / volumes + _PRIOR_EVENTS)
         shapes, firmness = bumps / bumps.sum(1, keepdims=True), np.full(len(bumps), _HELD)
         aligner = Aligner(by, shapes, firmness, means, Gains(), Aligner.reach_for(sample, np.inf))
-        evidence = aligner.evidence(sample, amounts)[1]
+        evidence = aligner.evidence(sample)[1]
         shifts = aligner.learnt(evidence).estimates(evidence)[groups]
     return shifts
 

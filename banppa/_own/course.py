@@ -6,19 +6,20 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from banppa._base.remedies import in_python, named, setting
+from banppa._base.errors import DataError
+from banppa._base.remedies import setting
 from banppa._base.types import Array
 from banppa._data.table import Table
 from banppa._engine import ascent, plan
 from banppa._engine.ascent import Ascent
-from banppa._engine.learning import learnt_likelihood
 from banppa._engine.sample import sample_for_search
 from banppa._engine.shards import Shards
 from banppa._engine.sweeps import Engine
 from banppa._own import focusing
+from banppa._own.departures import departures
 from banppa._own.lens import Lens, Traits, viewed
-from banppa._own.registration import with_shifts
-from banppa.bursts._bins import amounts_of, are_too_coarse
+from banppa._own.registration import aligner_for
+from banppa.bursts._bins import are_too_coarse
 from banppa.bursts._wander import Wander
 from banppa.likelihoods._recording import excludes_bursts
 
@@ -58,30 +59,13 @@ class Course:
 
     def begin(self) -> Ascent:
         """Everything before the last ascent."""
-        model, monitor, n_events = self.engine.model, self.engine.monitor, float(self.totals.sum())
-        engine = self.engine
-        if model.bursts and (reason := excludes_bursts(engine.likelihood)):
-            monitor.warnings.append(
-                f"{reason}, so no bursts were modelled. Pass " + setting("bursts", False) + " to confirm."
-            )
-            engine = attrs.evolve(engine, model=attrs.evolve(model, bursts=None))
-        elif model.bursts and n_events and are_too_coarse(self.sample):
-            monitor.warnings.append(
-                "Bursts cannot be told from shapes in long intervals that differ between sequences, so none were "
-                "modelled. If the counts are bursty, the number of shapes may be too high. Pass "
-                + setting("bursts", False)
-                + " to confirm."
-            )
-            engine = attrs.evolve(engine, model=attrs.evolve(model, bursts=None))
-        if engine.model.bursts and n_events:
-            self.lens = focusing.lens_for(model.bursts, self.sample)
-        before = list(monitor.warnings)
-        if model.shift and n_events:
-            self.lens = with_shifts(engine, self.lens, self.sample, self.shards)
-        if engine.model.bursts and n_events:
-            self.lens = focusing.with_wander(self.lens, self.sample, n_events)
-        learnt = learnt_likelihood(focusing.limited(self.engine, self.lens), self.view()[0])
-        self.engine = attrs.evolve(self.engine, likelihood=learnt)
+        engine, n_events = self._as_data_allows(), float(self.totals.sum())
+        before = list(engine.monitor.warnings)
+        if engine.model.shift:
+            self.lens = Lens(aligner=aligner_for(engine, self.sample, self.shards))
+        if engine.model.bursts:
+            lens = focusing.with_bursts(self.lens, engine.model.bursts, self.sample)
+            self.lens = focusing.with_wander(lens, self.sample, n_events)
         now = self._search(before)
         if self.lens.discounts:
             now = now if engine.search else Ascent(ascent.relax(engine, now.state, _OUTLINE_SWEEPS))
@@ -89,6 +73,21 @@ class Course:
                 self.lens = milder
                 now = self._search(before)
         return now
+
+    def _as_data_allows(self) -> Engine:
+        """The engine, without bursts where they cannot be modelled."""
+        engine, model = self.engine, self.engine.model
+        if not self.totals.any():
+            raise DataError("There are no events to fit. Check the window, and any filter that made these sequences.")
+        reason = model.bursts and excludes_bursts(engine.likelihood)
+        if model.bursts and not reason and are_too_coarse(self.sample):
+            reason = "Bursts cannot be told from shapes in long intervals that differ between sequences"
+        if not reason:
+            return engine
+        engine.monitor.warnings.append(
+            f"{reason}, so no bursts were modelled. Pass " + setting("bursts", False) + " to confirm."
+        )
+        return attrs.evolve(engine, model=attrs.evolve(model, bursts=None))
 
     def _search(self, warnings: list[str]) -> Ascent:
         """Afresh: the work and the warnings of an earlier try do not count."""
@@ -98,7 +97,7 @@ class Course:
     def finish(self, now: Ascent, on_step: Callable[[Ascent], None]) -> plan.Outcome:
         """Converge from a point that :meth:`begin` or ``on_step`` gave."""
         now = plan.converge(self.engine, now, on_step)
-        self.engine.monitor.warnings += self._departures(plan.is_full(self.engine, now.state))
+        self.engine.monitor.warnings += departures(self.engine, self.lens, lambda: self.sample, now.state)
         if self.lens.n_copies == 1:
             return plan.outcome(self.engine, now.state, now.converged)
         return plan.outcome(self.engine, plan.moved_to(self.engine, now.state, self.view(1)[0]), now.converged)
@@ -118,28 +117,3 @@ class Course:
             if noise
             else np.zeros(len(self.totals), bool)
         )
-
-    def _departures(self, is_full: bool) -> list[str]:
-        """More room would only be spent on noise, so it is advised for none but data that the model fits."""
-        model, wander = self.engine.model, self.lens.wander
-        if wander and wander.drifts:
-            return [
-                "Sequences also vary in ways of their own that are slower than bursts, as with drift or shifts in "
-                "time. Their events were counted for less to allow for that, but the number of shapes is approximate "
-                "and may be too high."
-                + in_python(' See which shapes repeat with fit.stability(events, split="sequences").')
-            ]
-        if not is_full:
-            return []
-        full = f"Every component is in use ({model.n_components} of {model.n_components})"
-        noise = (
-            None
-            if model.bursts or excludes_bursts(self.engine.likelihood)
-            else Wander.of(self.sample, amounts_of(self.sample))
-        )
-        if noise and noise.overdispersed:
-            advice = (
-                ", but the events are burstier than the model allows, so the number of shapes may be too high. Pass "
-            )
-            return [full + advice + setting("bursts", True) + "."]
-        return [f"{full}, so the data may hold more shapes. Raise " + named("n_components") + "."]

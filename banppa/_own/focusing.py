@@ -9,6 +9,7 @@ from banppa._base.types import Array
 from banppa._data.table import Table
 from banppa._engine.sweeps import Engine, State
 from banppa._own.lens import N_SIMULATED, Lens
+from banppa._own.moving import moved, unsqueezed
 from banppa._own.sizes import sizes_of
 from banppa.bursts import Bursts
 from banppa.bursts._bins import Masses, has_repeats
@@ -24,9 +25,11 @@ _GAIN, _GAIN_UNDER_DRIFT = 0.02, 0.04
 _PRICE_OF_A_SHAPE = 12.0  # further nats: about what one large burst that was not seen through would pay for one
 
 
-def lens_for(bursts: Bursts | None, sample: Table) -> Lens:
-    """With the bursts that the sample shows, and as yet no wander."""
-    lens = Lens(bursts and bursts.learn(sample))
+def with_bursts(lens: Lens, bursts: Bursts, sample: Table) -> Lens:
+    """Allow for the bursts that the sample shows once it is in line."""
+    shifts = lens.shifts(sample)
+    sample = unsqueezed(moved(sample, shifts), shifts)
+    lens = attrs.evolve(lens, bursts=bursts.learn(sample))
     if lens.bursts is None:
         return lens
     starts = lens.amounts(sample)

@@ -15,7 +15,7 @@ from banppa._base.types import Array
 from banppa._data.table import Table, row_sums
 from banppa._numerics.tolerances import ROUNDING, SMALL
 from banppa._own.aligner import Aligner
-from banppa._own.moving import moved
+from banppa._own.moving import moved, unsqueezed
 from banppa.bursts import Bursts, Echoes
 from banppa.bursts._bins import amounts_of
 from banppa.bursts._wander import Wander
@@ -95,17 +95,18 @@ class Lens:
         """(D,) the share of starts. Short sequences say little, so each is given one more burst, of the usual size."""
         return (row_sums(records.offsets, amounts) + 1) / (records.totals() + 1 / self.starts)
 
+    def shifts(self, records: Table) -> Array:
+        return self.aligner.shifts(records) if self.aligner else np.zeros(records.n_sequences)
+
     def aligned(self, records: Table, shifts: Array | None = None) -> tuple[Table, Array, Array]:
         """The records moved back, the (N,) bursts that each starts, and the (D,) shifts, unless those are given."""
-        amounts = self.amounts(records)
-        if shifts is None:
-            shifts = self.aligner.shifts(records, amounts) if self.aligner else np.zeros(records.n_sequences)
-        table, order = moved(records, shifts)
-        return table, amounts[order], shifts
+        shifts = self.shifts(records) if shifts is None else shifts
+        table = moved(records, shifts)
+        return table, self.amounts(unsqueezed(table, shifts)), shifts
 
     def view(self, records: Table, n_copies: int = 1, shifts: Array | None = None) -> tuple[Table, Traits]:
         """The table for the engine, which holds the sequences so many times over, and their traits."""
-        if not self.discounts and self.aligner is None:
+        if not self.discounts and self.aligner is None and shifts is None:
             return records, Traits.none(records.n_sequences)
         table, amounts, shifts = self.aligned(records, shifts)
         starts = self.share_of(table, amounts)

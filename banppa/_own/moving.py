@@ -66,10 +66,10 @@ def moved_exposure(domain: Domain, exposure: Exposure | None, shifts: Array) -> 
     return Exposure(own.pattern, offsets, starts[order], ends[order], weights[order])
 
 
-def moved(records: Table, shifts: Array) -> tuple[Table, Array | slice]:
-    """The records in the time of the shapes, and the position that each had before."""
+def moved(records: Table, shifts: Array) -> Table:
+    """The records in the time of the shapes."""
     if not shifts.any():
-        return records, slice(None)
+        return records
     domain, by = records.domain, shifts[records.owners()]
     first = records.times if records.starts is None else records.starts
     times = aligned_times(domain, first, by)
@@ -80,4 +80,12 @@ def moved(records: Table, shifts: Array) -> tuple[Table, Array | slice]:
         ends = times + records.ends - first if domain.periodic else aligned_times(domain, records.ends, by)
         table = attrs.evolve(table, times=(times + ends) / 2, starts=times, ends=ends)
     order = order_within(table.offsets, table.times)
-    return (table, slice(None)) if order is None else (attrs.evolve(table, **table.columns(order)), order)
+    return table if order is None else attrs.evolve(table, **table.columns(order))
+
+
+def unsqueezed(table: Table, shifts: Array) -> Table:
+    """Moved events at their true distances, and so perhaps outside the window. Squeezed, they look like bursts."""
+    if table.domain.periodic or table.starts is not None or not shifts.any():
+        return table
+    by = shifts[table.owners()]
+    return attrs.evolve(table, times=own_times(table.domain, table.times, by) - by)

@@ -1,7 +1,7 @@
 """Learning the shifts, by turns with rough shapes.
 
-Given room, a search tiles a peak that moves with shifted copies of it, and then no sequence seems shifted. So the
-first turn allows one shape, and more are allowed only as the sequences come into line.
+Given room, a search tiles a peak that moves with shifted copies of it, and then no sequence seems shifted. So
+shapes are allowed a few at a time, as the sequences come into line.
 """
 
 import attrs
@@ -20,48 +20,54 @@ from banppa._own.annealing import annealed
 from banppa._own.focusing import limited, masses_of, with_wander
 from banppa._own.lens import Lens
 
+_NEAR = 1 / 8  # of the window. While shapes are too few, a longer shift would pass one off as another
 _GROWTH = 1.5  # of the shapes allowed, at each stage
 _MOST_TURNS = 6  # at one stage
 _HASTE = 0.05  # of the search's effort, at each stage. Rough shapes are enough to align by
 _TETHER = 0.05  # of the window. Shapes may refine a group's first shift, but are too few to be trusted further
 _SWEEPS = 16  # in which shapes follow the sequences that have moved
-_SETTLED = 0.07  # a stage ends when the shifts move by less than this share of their spread
+# A stage ends when the shifts move by less than this share of their spread: the last stage, and one before it.
+_SETTLED, _ROUGHLY_SETTLED = 0.02, 0.1
 _FIRMNESS = (0.2, 20.0)  # limits on the Gamma shape of the weights, which a few sequences estimate poorly
 
 
-def with_shifts(engine: Engine, lens: Lens, sample: Table, shards: Shards) -> Lens:
-    """The lens with an aligner, learnt on the sample. The shifts of groups are then found from all the shards."""
+def aligner_for(engine: Engine, sample: Table, shards: Shards) -> Aligner:
+    """It is learnt on the sample. The shifts of groups are then found from all the shards."""
     by, limit = engine.model.shift if isinstance(engine.model.shift, str) else None, engine.model.n_components
-    engine = _hasty(_blind_to(engine, by, sample))
-    (names, groups), first = groups_of(sample, by), {}
-    shifts = annealed(sample, lens.amounts(sample), by) if by else np.zeros(sample.n_sequences)
+    engine, length = _hasty(_blind_to(engine, by, sample)), sample.domain.length
     if by:
+        (names, groups), shifts = groups_of(sample, by), annealed(sample, by)
         first = dict(zip(names[groups].tolist(), shifts, strict=True))
-    most = 1 if engine.search and not by else limit  # groups are in line already
+        return _with_groups(_stage(engine, sample, limit, shifts, np.inf, first)[0], shards, first, length)
+    shifts, most = np.zeros(sample.n_sequences), 1 if engine.search else limit
     while True:
-        seen = with_wander(lens, sample, sample.totals().sum(), shifts=shifts) if engine.model.bursts else lens
-        aligner, shifts = _stage(limited(engine, seen, most), seen, sample, by, shifts, first)
+        aligner, shifts = _stage(engine, sample, most, shifts, _NEAR * length, {})
         if len(aligner.shapes) < most or most >= limit:
-            return attrs.evolve(
-                lens, aligner=_with_groups(lens, aligner, shards, first, sample.domain.length) if by else aligner
-            )
+            break
         most = min(max(most + 1, round(_GROWTH * most)), limit)
+    return _stage(engine, sample, len(aligner.shapes), shifts, np.inf, {})[0]
 
 
 def _stage(
-    engine: Engine, lens: Lens, sample: Table, by: str | None, shifts: Array, first: dict[str, float]
+    engine: Engine, sample: Table, most: int, shifts: Array, reach: float, first: dict[str, float]
 ) -> tuple[Aligner, Array]:
-    """Find shapes afresh, and then take turns at shifts and shapes until they settle."""
-    groups, amounts, spread = groups_of(sample, by)[1], lens.amounts(sample), np.inf
+    """Find at most so many shapes afresh, and then take turns at shifts and shapes until they settle."""
+    by, spread = engine.model.shift if isinstance(engine.model.shift, str) else None, np.inf
+    lens = with_wander(Lens(), sample, sample.totals().sum(), shifts=shifts) if engine.model.bursts else Lens()
+    engine, groups, worth = (
+        limited(engine, lens, most),
+        groups_of(sample, by)[1],
+        1 / lens.wander.floor if lens.wander else 1.0,
+    )
     engine.monitor.work = 0.0
     state = plan.begin(engine, LocalShards.of(lens.view(sample, 1, shifts)[0])).state
     for _ in range(_MOST_TURNS):
         state = ascent.relax(engine, state, _SWEEPS)
-        aligner = _aligner(by, state, Aligner.reach_for(sample, spread))
-        evidence = _tethered(aligner, *aligner.evidence(sample, amounts), first, sample.domain.length)
+        aligner = _aligner(by, state, worth, min(Aligner.reach_for(sample, spread), reach))
+        evidence = _tethered(aligner, *aligner.evidence(sample), first, sample.domain.length)
         aligner = aligner.learnt(evidence)
         before, shifts, spread = shifts, aligner.estimates(evidence)[groups], aligner.spread
-        if np.std(shifts - before) <= _SETTLED * spread:
+        if np.std(shifts - before) <= (_ROUGHLY_SETTLED if np.isfinite(reach) else _SETTLED) * spread:
             break
         state = plan.moved_to(engine, state, LocalShards.of(lens.view(sample, 1, shifts)[0]))
     return aligner, shifts
@@ -96,7 +102,7 @@ def _credits(shard: Shard, state: State) -> Array:
     return np.array([shard.credited, shard.exposure(shapes) * state.gains.of(shard)])
 
 
-def _aligner(by: str | None, state: State, reach: float) -> Aligner:
+def _aligner(by: str | None, state: State, worth: float, reach: float) -> Aligner:
     domain = state.grid.warp.domain
     seen, exposure = np.concatenate(state.shards.collect(_credits, state), axis=1)
     means = (seen.sum(0) + SMALL) / (exposure.sum(0) + SMALL)
@@ -104,16 +110,12 @@ def _aligner(by: str | None, state: State, reach: float) -> Aligner:
     excess = np.maximum(((seen - expected) ** 2 - expected).sum(0), SMALL)  # by the method of moments
     firmness = np.clip((expected**2).sum(0) / excess, *_FIRMNESS)
     shapes = masses_of(state, np.linspace(domain.start, domain.end, N_BINS + 1))
-    return Aligner(by, shapes, firmness, means, state.gains, reach)
+    return Aligner(by, shapes, firmness, means, state.gains, reach, worth)
 
 
-def _evidence(records: Table, lens: Lens, aligner: Aligner) -> tuple[Array, Array]:
-    return aligner.evidence(records, lens.amounts(records))
-
-
-def _with_groups(lens: Lens, aligner: Aligner, shards: Shards, first: dict[str, float], length: float) -> Aligner:
+def _with_groups(aligner: Aligner, shards: Shards, first: dict[str, float], length: float) -> Aligner:
     """A group may have sequences in every shard. Its evidence adds."""
-    names, parts = map(np.concatenate, zip(*shards.collect(_evidence, lens, aligner), strict=True))
+    names, parts = map(np.concatenate, zip(*shards.collect(aligner.evidence), strict=True))
     groups, at = np.unique(names, return_inverse=True)
     evidence = np.zeros((len(groups), parts.shape[1]))
     np.add.at(evidence, at, parts)

@@ -86,7 +86,7 @@ def _moved(records: Table, shifts: Array) -> tuple[Table, float]:
             return 0.0
         return float(table.counts @ np.log(table.ends - table.starts))
 
-    table = moved(records, shifts)[0]
+    table = moved(records, shifts)
     return table, log_lengths(records) - log_lengths(table)
 
 

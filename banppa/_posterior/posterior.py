@@ -123,11 +123,11 @@ class Posterior:
 
     def shifts_for(self, records: Table) -> Array:
         """(D,) the shifts of any sequences."""
-        return self.lens.aligned(records)[2] if self.lens.aligner else np.zeros(records.n_sequences)
+        return self.lens.shifts(records)
 
     def moved(self, records: Table, shifts: Array) -> Table:
         """The records in the time of the shapes."""
-        return moving.moved(records, shifts)[0]
+        return moving.moved(records, shifts)
 
     def shapes_at(self, times: Array, shifts: Array) -> Array:
         """(D, K, n) the shapes as sequences with these shifts have them."""

@@ -17,6 +17,7 @@ from banppa._data.dataset import Dataset
 from banppa._data.table import Table, offsets_of
 from banppa._numerics.grids import batches
 from banppa._numerics.tolerances import TINY
+from banppa._own.moving import unsqueezed
 from banppa._posterior.cells import unfolded
 from banppa._posterior.population import sample_weights, with_rows
 from banppa._posterior.watch import shared_edges
@@ -41,9 +42,9 @@ def check(fit: "Posterior", events: Dataset, seed: int) -> GoodnessOfFit:
     if not len(records.times):
         raise DataError("There are no events to check. Give sequences that hold some.")
     shifts = fit.shifts_for(records)
-    if fit.lens.bursts is not None:
-        records = _starts(fit, records, rng)
     records = fit.moved(records, shifts)
+    if fit.lens.bursts is not None:
+        records = _starts(fit, records, shifts, rng)
     weights = sample_weights(fit, records, np.zeros((len(events), fit.n_components)), _SWEEPS, seed)[0]
     edges = _count_edges(records)
     records = fit.recording.without_batches(records, weights, rng)
@@ -64,13 +65,13 @@ def check(fit: "Posterior", events: Dataset, seed: int) -> GoodnessOfFit:
     return GoodnessOfFit(uniforms, statistic, p_value, passed, _verdict(subject, passed, p_value, uneven))
 
 
-def _starts(fit: "Posterior", records: Table, rng: np.random.Generator) -> Table:
+def _starts(fit: "Posterior", records: Table, shifts: Array, rng: np.random.Generator) -> Table:
     """A draw of the events that start bursts, which are Poisson if the bursts are as the model has them."""
     if records.counts is not None:  # one record for each event, since the first in a cell is the likeliest start
         singles = records.columns(np.arange(len(records.counts)).repeat(records.counts))
         singles["counts"] = np.ones_like(singles["counts"])
         records = attrs.evolve(records, offsets=offsets_of(records.totals()), **singles)
-    chances = fit.lens.chances(records)
+    chances = fit.lens.chances(unsqueezed(records, shifts))
     return records.thinned((rng.random(len(chances)) < chances).astype(np.int64), fit.lens.share_of(records, chances))
 
 

@@ -15,7 +15,7 @@ class Bursts(Component, ABC):
     """Tells the events that start something from those that only follow, so that a burst counts once.
 
     The shapes are fitted to the starts. What is left of each sequence's own noise is measured, and allowed for, under
-    any model of bursts.
+    any model of bursts. Under ``shift``, records come moved back by their shifts, and so may lie outside the window.
     """
 
     def learn(self, records: Table) -> "Bursts | None":

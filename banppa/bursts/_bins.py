@@ -27,9 +27,9 @@ def say_of(totals: Array) -> Array:
 
 
 def positions_of(records: Table) -> Array:
-    """(N,) the times, with any that ran past the end of a period brought round."""
+    """(N,) the times, with any beyond the window brought round, or else brought to its end."""
     domain = records.domain
-    return np.where(records.times > domain.end, records.times - domain.length, records.times)
+    return records.times % domain.length if domain.periodic else np.clip(records.times, domain.start, domain.end)
 
 
 def even_edges(records: Table, amounts: Array, n_bins: int) -> Array:

@@ -41,6 +41,7 @@ _NEGLIGIBLE = 0.15  # an excess of variance that widens no interval by more than
 _DRIFTS = 0.6  # times the floor. Telling starts from echoes is imperfect, and leaves up to about this much
 _UNUSUAL = 2.0  # a sequence with over this many times the usual noise is discounted by the excess
 _UNEXPLAINED = 8.0  # and with this many, no shared shape explains it
+_FEWEST_EVENTS = 10  # for that to be said of it. Among fewer, two in one bin would be enough
 _UNEXPLAINED_SHARE = 0.02  # of the events, above which such sequences would earn shapes of their own
 
 
@@ -212,4 +213,5 @@ class Wander:
 
     def unexplained(self, records: Table, amounts: Array) -> Array:
         """(D,) whether no shared shape explains each sequence."""
-        return self._noise(*self._residuals(records, amounts)) > _UNEXPLAINED
+        residuals, totals, n_free = self._residuals(records, amounts)
+        return (self._noise(residuals, totals, n_free) > _UNEXPLAINED) & (totals >= _FEWEST_EVENTS)

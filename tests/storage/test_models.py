@@ -56,6 +56,19 @@ def test_format_1_stays_readable():
     assert fit.bound == pytest.approx(expected["bound"])
     np.testing.assert_allclose(fit.shapes(expected["times"]), expected["shapes"], rtol=1e-5)
     np.testing.assert_allclose(fit.weights[:3], expected["weights"], rtol=1e-5)
+    assert (fit.model.bursts, fit.burstiness, fit.shifts.any()) == (None, None, False)
+
+
+def test_format_2_opens_whole():
+    fit, expected = banppa.load(FIXTURES / "format-2.npz"), json.loads((FIXTURES / "format-2.json").read_text())
+    np.testing.assert_allclose(fit.intensity(expected["times"])[:3], expected["intensity"], rtol=1e-5)
+    np.testing.assert_allclose(fit.effects().estimate[:2], expected["effects"], rtol=1e-5)
+    assert fit.burstiness.following == pytest.approx(expected["following"])
+    again = fit.simulate()
+    assert np.corrcoef(fit.transform(again).sum(1), again.totals)[0, 1] > 0.99
+    assert fit.forecast(again.before(12)).mean.sum() == pytest.approx(
+        (again.totals - again.before(12).totals).sum(), rel=0.2
+    )
 
 
 @pytest.mark.parametrize(

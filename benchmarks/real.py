@@ -1,0 +1,141 @@
+"""Real sets, judged on sequences that the fit never saw.
+
+python benchmarks/real.py FOLDER [--splits 3] [SET ...]
+
+The folder holds ``SET.csv.gz`` with the columns ``sequence`` and ``time``. docs/accuracy.rst says where each set is
+published and how it was derived.
+"""
+
+import argparse
+import warnings
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+import banppa
+
+WINDOWS = {  # None: timestamps, folded onto the day
+    "weibo_reposts": (0, 24),
+    "retweets_seismic": (0, 24),
+    "citations_scotus": (0, 40),
+    "bike_routes": (3, 27),
+    "commits_rails": None,
+    "college_messages": None,
+    "flights_routes": (4, 28),
+    "aftershocks_japan": (0, 30),
+    "online_retail": None,
+    "bike_stations": None,
+}
+NAMES = list(WINDOWS)[:6]  # the method was developed on these, and the others were kept aside
+FEWEST_EVENTS = 10  # in a sequence of a log
+BINS, BLOCKS, RANKS = 48, 12, (2, 3, 4, 6, 10, 16)
+
+
+def load(folder, name):
+    (path,) = Path(folder).glob(f"**/{name}.csv*")
+    if WINDOWS[name]:
+        return banppa.read_events(path, "sequence", "time", window=WINDOWS[name])
+    events = banppa.read_events(path, "sequence", "time", period="day")
+    return events.select(
+        [name for name, total in zip(events.ids, events.totals, strict=True) if total >= FEWEST_EVENTS]
+    )
+
+
+def counts_of(events, edges):
+    times = (events.sequence(name) for name in events.ids)
+    if events.period:
+        times = (np.asarray(t.hour + t.minute / 60 + t.second / 3600) for t in map(_index, times))
+    return np.array([np.histogram(t, edges)[0] for t in times], float)
+
+
+def _index(times):
+    import pandas as pd
+
+    return pd.DatetimeIndex(times)
+
+
+def ours(events, edges, seed, **settings):
+    """Each shape's share of its events in each bin, and its mean share of a sequence."""
+    fit = banppa.fit(events, seed=seed, progress=False, **settings)
+    fine = np.linspace(edges[:-1], edges[1:], 65)
+    masses = np.trapezoid(fit.shapes(fine.ravel()).reshape(-1, *fine.shape), fine[None], axis=1)
+    return masses, fit.responsibility
+
+
+def factorised(counts, rank):
+    from sklearn.decomposition import NMF
+
+    model = NMF(rank, beta_loss="kullback-leibler", solver="mu", init="nndsvda", max_iter=400, random_state=0)
+    weights = model.fit_transform(counts) * model.components_.sum(1) + 1e-9
+    masses = model.components_ / (model.components_.sum(1, keepdims=True) + 1e-12)
+    return 0.97 * masses + 0.03 * counts.sum(0) / counts.sum(), (weights / weights.sum(1, keepdims=True)).mean(0)
+
+
+def overlap(first, second):
+    """The area that matched shapes share, on average. A shape with no partner shares none."""
+    shared = np.array([np.minimum(shape, second).sum(1) for shape in first])
+    return 2 * shared[linear_sum_assignment(shared, maximize=True)].sum() / (len(first) + len(second))
+
+
+def filling_error(masses, shares, counts):
+    """Hide a third of the blocks of time, weigh the shapes by the rest, and compare roots of counts in the gaps."""
+    pooled = (counts / counts.sum(1, keepdims=True)).mean(0).cumsum()
+    blocks = np.eye(BLOCKS)[np.minimum((pooled - 1e-9) * BLOCKS, BLOCKS - 1).astype(int)]
+    masses, counts, errors = masses @ blocks + 1e-9, counts @ blocks, 0.0
+    for hidden in np.arange(BLOCKS) % 3 == np.arange(3)[:, None]:
+        seen, shown = counts[:, ~hidden], masses[:, ~hidden]
+        scale = (seen.sum(1, keepdims=True) + 0.5) / (shares @ shown).sum()
+        weights = scale * shares
+        for _ in range(100):  # EM, with a prior worth three events
+            weights = (3 * shares + weights * ((seen / (weights @ shown)) @ shown.T)) / (3 / scale + shown.sum(1))
+        errors += ((np.sqrt(counts[:, hidden] + 0.375) - np.sqrt(weights @ masses[:, hidden] + 0.125)) ** 2).sum(1)
+    return np.mean(errors / counts.sum(1))
+
+
+def split_once(events, window, seed):
+    """The two counts; our agreement; the best NMF's rank and agreement; and each one's gain over a single shape."""
+    order, edges = np.random.default_rng(seed).permutation(len(events)), np.linspace(*window, BINS + 1)
+    halves = [events.select([events.ids[row] for row in order[side::2]]) for side in (0, 1)]
+    counts = [counts_of(half, edges) for half in halves]
+
+    def judged(found):
+        error = np.mean([filling_error(*one, other) for one, other in zip(found, counts[::-1], strict=True)])
+        return overlap(found[0][0], found[1][0]), error
+
+    found = [ours(half, edges, seed) for half in halves]
+    single = judged([((c / c.sum(1, keepdims=True)).mean(0)[None] + 1e-9, np.ones(1)) for c in counts])[1]
+    theirs = {rank: judged([factorised(c, rank) for c in counts]) for rank in RANKS}
+    rank, (agreement, error) = min(theirs, key=lambda rank: theirs[rank][1]), judged(found)
+    return (
+        *(len(masses) for masses, _ in found),
+        agreement,
+        rank,
+        theirs[rank][0],
+        single - error,
+        single - theirs[rank][1],
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("sets", nargs="*", default=list(WINDOWS), help=f"any of: {', '.join(WINDOWS)}")
+    parser.add_argument("--splits", type=int, default=3)
+    options = parser.parse_intermixed_args()
+    warnings.simplefilter("ignore")
+    print("Set, Sequences, Events, Shapes, Agreement, NMF's shapes, NMF's agreement, Gain over NMF's")
+    for name in options.sets:
+        events = load(options.folder, name)
+        rows = np.array([split_once(events, WINDOWS[name] or (0, 24), seed) for seed in range(options.splits)])
+        *_, agreement, _, their_agreement, gain, their_gain = rows.mean(0)
+        counts, ranks = (" ".join(f"{n:.0f}" for n in found.ravel()) for found in (rows[:, :2], rows[:, 3]))
+        sizes = f"{len(events)}, {events.n_events}"
+        print(
+            f"{name}, {sizes}, {counts}, {agreement:.2f}, {ranks}, {their_agreement:.2f}, {gain / their_gain:.2f}",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()
