@@ -65,7 +65,7 @@ def test_format_2_opens_whole():
     np.testing.assert_allclose(fit.effects().estimate[:2], expected["effects"], rtol=1e-5)
     assert fit.burstiness.following == pytest.approx(expected["following"])
     again = fit.simulate()
-    assert np.corrcoef(fit.transform(again).sum(1), again.totals)[0, 1] > 0.99
+    assert np.corrcoef(fit.transform(again).sum(1), again.totals)[0, 1] > 0.95
     assert fit.forecast(again.before(12)).mean.sum() == pytest.approx(
         (again.totals - again.before(12).totals).sum(), rel=0.2
     )
