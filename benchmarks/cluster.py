@@ -6,6 +6,7 @@ Run nothing else on the machine meanwhile.
 import argparse
 import pickle
 import time
+import warnings
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -88,7 +89,10 @@ def one_sweep(call, n_threads):
     """The fit's last sweep, beside one in process on as many threads and two files' worth of events."""
     seconds, results = repeat(*call)
     with last_sweep(LocalShards) as seen:
-        banppa.fit(set_b(2 * SEQUENCES_A_FILE), progress=False, n_threads=n_threads)
+        settings = {"n_components": len(results[0].counts), "search": False, "max_sweeps": REPEATS}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", banppa.ConvergenceWarning)
+            banppa.fit(set_b(2 * SEQUENCES_A_FILE), progress=False, n_threads=n_threads, **settings)
     with threads(n_threads):
         local = nanoseconds(*repeat(*seen["call"]), n_threads)
     remote, (sent, back) = nanoseconds(seconds, results, n_threads), map(pickle.dumps, (call[2], results[0]))
