@@ -4,6 +4,7 @@ from functools import cache
 
 import attrs
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.integrate import quad
 from scipy.optimize import approx_fprime
@@ -101,12 +102,10 @@ def test_past_the_window_a_level_rate_stays_and_intervals_widen(precedents):
     near, far = (fit.forecast(events, until, extrapolate=True) for until in (20, 80))
     assert near.mean.sum() == pytest.approx(events.n_events, rel=0.08)
     assert far.mean.sum() == pytest.approx(7 * events.n_events, rel=0.15)
-    assert ((far.high - far.low) / far.mean > 1.2 * (near.high - near.low) / near.mean).all()
+    assert np.mean((far.high - far.low) / far.mean) > 1.3 * np.mean((near.high - near.low) / near.mean)
 
 
 def test_covariates_tell_apart_sequences_that_were_never_watched():
-    import pandas as pd
-
     large = np.arange(300) % 2
     times = [np.r_[own, own + 0.01, own + 0.02] if big else own for own, big in zip(customers(0), large, strict=True)]
     events = Events.from_sequences(times, (0, 50), outside="drop", covariates=pd.DataFrame({"large": large}))
@@ -143,7 +142,7 @@ def test_the_plot_marks_every_miss(fit):
         banppa.plots.backtest(fit)
 
 
-@pytest.mark.parametrize("kind", ["exact", "ticks", "counts", "visits", "cycle", "months"])
+@pytest.mark.parametrize("kind", ["exact", "ticks", "counts", "cycle", "months"])
 def test_precedents_hold_the_counts_of_their_rows(data, record, kind):
     events = record(kind, data().train)
     table, clock = dataset_of(events).table, dataset_of(events).clock
@@ -151,10 +150,25 @@ def test_precedents_hold_the_counts_of_their_rows(data, record, kind):
     order = np.random.default_rng(0).permutation(150)
     moved = found.take(order)
     np.testing.assert_array_equal(moved.counts.sum(1), events.totals[order][moved.rows])
-    if kind != "visits":  # whose intervals run over the edges
-        middle = len(found.edges) // 2
-        cut = clock.instants(found.edges[[middle]]).item(0)
-        np.testing.assert_array_equal(found.counts[:, :middle].sum(1), events.before(cut).totals)
+    middle = len(found.edges) // 2
+    cut = clock.instants(found.edges[[middle]]).item(0)
+    np.testing.assert_array_equal(found.counts[:, :middle].sum(1), events.before(cut).totals)
+
+
+@pytest.mark.parametrize("n_intervals", [8, 100])
+def test_intervals_that_cross_are_spread_unless_they_are_long(n_intervals):
+    edges = np.sort(np.random.default_rng(0).random((20, n_intervals + 1)))
+    edges[:, [0, -1]] = 0, 1
+    starts, ends = edges[:, :-1].ravel(), edges[:, 1:].ravel()
+    rows = pd.DataFrame(
+        {"s": np.arange(20).repeat(n_intervals), "a": starts, "b": ends, "n": 1 + (1e6 * (ends - starts)).astype(int)}
+    )
+    events = dataset_of(Events.from_frame(rows, "s", "a", end="b", count="n"))
+    found = precedents_of(LocalShards.of(events.table), events.clock, events.table.totals())
+    assert (found is None) == (n_intervals == 8)
+    if found:
+        np.testing.assert_array_equal(found.counts.sum(1), events.table.totals())
+        np.testing.assert_allclose(found.counts.mean(0), 1e6 * np.diff(found.edges), rtol=0.05, atol=20)
 
 
 def test_precedents_are_bounded_and_checked(fit):

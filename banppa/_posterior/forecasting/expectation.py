@@ -22,11 +22,13 @@ _CELLS = 128  # eight in the shortest stretch that a tail is fitted to
 
 def expectation(fit: "Posterior", records: Table, ahead: Spans, n_sweeps: int, seed: int) -> tuple[Array, Array]:
     """(D,) the mean and the variance of each sequence's expected events in the spans ahead, given its records."""
+    ratio = fit.recording.known().ratio  # records in batches are less evidence, and vary more than a Poisson count
     shifts = fit.shifts_for(records)
     masses = masses_in(fit, ahead, shifts)
     weights, moments = sample_weights(fit, fit.moved(records, shifts), masses, n_sweeps, seed)
     # The shapes' own error: the mass ahead was learnt from the fitted events that fell there.
-    return moments[:, 0].copy(), moments[:, 1] + (weights**2 * masses) @ (1 / (1 + fit.forecaster.evidence))
+    of_shapes = (weights**2 * masses) @ (1 / (1 + fit.forecaster.evidence / ratio))
+    return moments[:, 0].copy(), moments[:, 1] + of_shapes + (ratio - 1) * moments[:, 0]
 
 
 def masses_in(fit: "Posterior", spans: Spans, shifts: Array) -> Array:
@@ -63,5 +65,5 @@ def tails_of(fit: "Posterior") -> list[Tail]:
         weights = np.array([np.bincount(exposure.pattern, w, exposure.n_patterns) for w in fit.weights.T])
         weights = weights[:, exposure.owners()] * exposure.weights
         loads = np.diff([weights @ np.clip(edge, exposure.starts, exposure.ends) for edge in edges], axis=0).T
-    rates = np.diff(fit.curves.cumulative(edges)) / np.diff(edges)
+    rates = np.diff(fit.recorded.cumulative(edges)) / np.diff(edges)
     return [Tail.of(edges - domain.start, rate * load, load) for rate, load in zip(rates, loads, strict=True)]

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from banppa._posterior.posterior import Posterior
 
 _SWEEPS = 230  # 30 of burn-in, and 200 that leave the mean's sampling error far under the interval's width
-_DRIFT = 0.3  # the doubt about the log of a rate, for each factor of e in time past the window
+_DRIFT = 0.25  # of the log rate's walk in log time: a fifth after one more window, as shops' totals were missed by
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -61,4 +61,5 @@ class Forecaster:
         if domain.periodic:
             return np.zeros(ahead.n_sequences)
         beyond = integral(np.asarray, ahead.clip(domain.end, np.inf)) / (integral(np.asarray, ahead) + SMALL)
-        return _DRIFT * beyond * np.log(np.maximum((last_of(ahead, domain.end) - domain.start) / domain.length, 1))
+        stretch = np.maximum((last_of(ahead, domain.end) - domain.start) / domain.length, 1)
+        return _DRIFT * beyond * np.sqrt(np.log(stretch))

@@ -22,14 +22,14 @@ from banppa._posterior.forecasting.yardstick import Yardstick
 _CUTS = 32  # what the early events say of the late ones changes little between neighbours
 _STEP, _N_STEPS = 3.0, 8  # horizons are this factor apart, down to under a thousandth of the time that is left
 _EARLIEST = 0.25  # of the reach: shrinking moves no cut before this, where it would see too little
-_REACH = 0.5
+_MILD = 0.85  # a question that is shrunk by less than this still heeds the model in part
 _SLACK = 1e-6  # a place this near to a point of the lattice is on it
 
 
 class Place(NamedTuple):
     cut: int
     step: int
-    heed_model: bool  # not in a shrunk question, as the shapes say other things at other times
+    heed_model: bool  # not in a much shrunk question, as the shapes say other things at other times
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -46,7 +46,7 @@ class Lessons:
         """How far rehearsals go: half of all the time watched belongs to sequences that got this far."""
         exits = np.sort(last_of(self.yardstick.past.watched, self.start))
         ages = np.cumsum(exits - self.start)
-        return float(exits[np.searchsorted(ages, ages[-1] * _REACH)])
+        return float(exits[np.searchsorted(ages, ages[-1] / 2)])
 
     @cached_property
     def cuts(self) -> Array:
@@ -82,17 +82,17 @@ class Lessons:
         horizons = np.minimum((ends - stops) * shrink / (self.reach - np.minimum(cuts, self.cuts[-1])), 1)
         across = np.interp(cuts, self.cuts, np.arange(len(self.cuts)))
         down = np.minimum(-np.log(horizons) / np.log(_STEP), _N_STEPS)
-        heed = (shrink > 1 - _SLACK) | self.yardstick.fit.domain.periodic
-        for heed_model in np.unique(heed).tolist():
-            for cut, near, by_cut in _neighbours(across, np.flatnonzero(heed == heed_model)):
-                for step, at, by_step in _neighbours(down[near], np.arange(len(near))):
-                    yield Place(cut, step, heed_model), asked[near[at]], by_cut[at] * by_step
+        heed = np.ones(len(asked)) if self.yardstick.fit.domain.periodic else np.interp(shrink, [_MILD, 1], [0, 1])
+        for heed_model, some, shares in _neighbours(heed, np.arange(len(asked)), np.ones(len(asked))):
+            for cut, fewer, parts in _neighbours(across, some, shares):
+                for step, rows, weights in _neighbours(down, fewer, parts):
+                    yield Place(cut, step, bool(heed_model)), asked[rows], weights
 
 
-def _neighbours(positions: Array, rows: Array) -> Iterator[tuple[int, Array, Array]]:
-    """Each whole number next to the positions in these rows, the rows that it is next to, and its weight in each."""
+def _neighbours(positions: Array, rows: Array, shares: Array) -> Iterator[tuple[int, Array, Array]]:
+    """Each whole number next to these rows' positions, with the rows next to it and its part of their shares."""
     positions = positions[rows]
     for whole in np.union1d(np.floor(positions), np.ceil(positions)):
         weights = 1 - np.abs(positions - whole)
         if (near := weights > _SLACK).any():
-            yield int(whole), rows[near], weights[near]
+            yield int(whole), rows[near], (shares * weights)[near]

@@ -7,6 +7,7 @@ from banppa._base.storable import storable
 from banppa._base.types import Array
 from banppa._data.table import Exposure, Table
 from banppa._engine.shards import Shards
+from banppa._numerics.tolerances import ROUNDING
 from banppa._times.clock import Clock
 
 FEWEST = 8  # sequences, below which a rehearsal says next to nothing
@@ -16,6 +17,8 @@ _EVENTS = 500_000  # beyond which fewer sequences are kept, since a rehearsal la
 _CELLS = 192  # enough to tell the last few percent of a sequence from what came before
 _SURVEY = 4000  # records of each shard that place the edges
 _MANY_TURNS = 8  # beyond this, cells are too coarse to show the cycle, so they hold whole turns
+_MOST_BLUR = 1 / 32  # records that are longer, and cross the edges, would show a rehearsal its own future
+_SLACK = 1e-6  # of a record, by which it may overhang an edge
 
 
 @storable("precedents")
@@ -50,7 +53,10 @@ def precedents_of(shards: Shards, clock: Clock, totals: Array) -> Precedents | N
     share = np.clip(_EVENTS / max(totals.mean(), 1), _ENOUGH, _MOST) / len(totals)
     domains, sizes, starts, ends = zip(*shards.collect(_survey), strict=True)
     window = clock.span if clock.period and clock.span else (domains[0].start, domains[0].end)
-    edges = _edges(np.concatenate(starts), np.concatenate(ends), window, clock.period)
+    extents = np.array([np.concatenate(starts), np.concatenate(ends)])
+    edges = _edges(*extents, window, clock.period)
+    if _blur(extents, edges) > _MOST_BLUR:
+        return None
     rows, counts, watched = zip(*shards.collect(_tally, edges, share), strict=True)
     chosen = np.concatenate([own + first for own, first in zip(rows, np.cumsum([0, *sizes[:-1]]), strict=True)])
     table = np.concatenate(counts)
@@ -91,9 +97,16 @@ def _edges(starts: Array, ends: Array, window: tuple[float, float], period: floa
         order = np.argsort(starts)
         at = order[np.maximum(np.searchsorted(starts[order], inner, side="right") - 1, 0)]
         inner = np.where((starts[at] <= inner) & (inner < ends[at]), starts[at], inner)
-    slack = 1e-9 * (last - first)
+    slack = ROUNDING * (last - first)
     inner = np.unique(inner[(inner > first + slack) & (inner < last - slack)])
     return np.r_[first, inner[np.diff(inner, prepend=first) > slack], last]
+
+
+def _blur(extents: Array, edges: Array) -> float:
+    """The mean length of the (2, N) records, as a share of the window, with those inside one cell taken as 0."""
+    lengths = extents[1] - extents[0]
+    first, last = np.searchsorted(edges[1:-1], extents + _SLACK * np.outer([1, -1], lengths))
+    return float(lengths @ (first != last) / max(len(lengths), 1) / (edges[-1] - edges[0]))
 
 
 def _tally(records: Table, edges: Array, share: float) -> tuple[Array, Array, Exposure]:
@@ -104,7 +117,7 @@ def _tally(records: Table, edges: Array, share: float) -> tuple[Array, Array, Ex
     records = records if chosen.all() else records.take(rows)
     (starts, ends), owners = _extents(records, slice(None)), records.owners()
     left = np.ones(len(starts), np.int64) if records.counts is None else records.counts
-    slack, counts = 1e-6 * (ends - starts), np.zeros(len(rows) * n_cells)
+    slack, counts = _SLACK * (ends - starts), np.zeros(len(rows) * n_cells)
     cells = np.searchsorted(edges[1:-1], starts + slack, side="right")
     limits = np.r_[edges[1:-1], np.inf]
     while len(left):

@@ -78,9 +78,11 @@ def ends_of(fit: "Posterior", events: Dataset, until: Any, extrapolate: bool) ->
     if domain.periodic or extrapolate:
         return ends
     if ends.max() > domain.end + _SLACK * domain.length:
+        end = fit.clock.instants(np.array([domain.end])).item(0)
+        shown = f"{end:.12g}" if isinstance(end, float) else str(end).removesuffix(" 00:00:00")
         raise DataError(
             setting("until")
-            + f" lies beyond {fit.window[1]}, where the fitted shapes end. Forecast inside the window, or pass "
+            + f" lies beyond {shown}, where the fitted shapes end. Forecast inside the window, or pass "
             + setting("extrapolate", True)
             + " to carry the late trend on."
         )

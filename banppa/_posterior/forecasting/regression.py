@@ -21,7 +21,6 @@ _FIXED = 1e-3  # the spread of a coefficient that is not learnt
 _SKEW_SPREAD = 0.3  # which makes one tail about twice as long as the other
 _LOCATION_FACTS, _SCALE_FACTS = 1 / 3, 1.43  # Fisher information of one logistic draw for its location and log scale
 _NEWTON_STEPS, _SETTLED = 60, 1e-4  # at most so many, until no log mean moves by this much
-_WIDENING = 1.0
 
 
 class Terms(NamedTuple):
@@ -157,7 +156,7 @@ class LawRegression:
         covariance, n_slopes = _posterior(_LOCATION_FACTS * scaled.T @ scaled, spreads)
         n_learnt = n_slopes + n_scales + 1
         score = likelihood(best)[0] - n_learnt
-        return cls(best[:size], best[size:-1], best[-1], covariance, 1 + _WIDENING * n_learnt / n, score)
+        return cls(best[:size], best[size:-1], best[-1], covariance, 1 + n_learnt / n, score)
 
     def predict(self, x: Array, signs: Signs) -> tuple[Array, Array, Array]:
         """(D,) the location, the log of the scale, and the skew. The scale includes doubt about the location."""

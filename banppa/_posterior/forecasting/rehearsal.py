@@ -24,7 +24,7 @@ _SWEEPS = 40  # the sampler's noise is then small beside the error that is being
 _STRETCHES = (0.9, 0.7, 0.4, 0.2, 0.08, 0.03)  # of a sequence's age, from nearly all of it to the last moments
 _MOMENTS = (0.01, 0.003, 0.001)  # finer ones, which matter only to a forecast about as short
 _TEMPER = 2.0  # nats of evidence for each factor of e in trust, since the scores are themselves estimates
-_HEAD_START = 2.0  # nats for the model where its own forecast is what was tried, so that chance seldom unseats it
+_HEAD_START = 5.0  # nats for the model where its own forecast is what was tried, so that chance seldom unseats it
 _TOKEN = 0.1  # trust that is taken off each law, so that a clear winner stands alone
 
 

@@ -49,7 +49,7 @@ class Yardstick:
         return Trend.of(self.precedents.counts, self.precedents.edges, self.past.watched, pace)
 
     def _turns(self, times: Array) -> Array:
-        return self.typical @ self.fit.curves.cumulative(times) / self.typical.sum()
+        return self.typical @ self.fit.recorded.cumulative(times) / self.typical.sum()
 
     @cached_property
     def _size_per_gain(self) -> Array:
