@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable
 
-import numpy as np
-
 from banppa._posterior.posterior import posterior_of
 from banppa._report.findings import Finding, in_use
 from banppa._report.markup import Html, join, tag
@@ -11,8 +9,10 @@ from banppa._report.statements import cautions, observations
 from banppa._report.trust import Trust, Verdict
 from banppa._report.wording import percent, uncapitalised
 from banppa.plots._time import TimeAxis
+from banppa.plots._weights import shares_of
 
 _SECTIONS = {"shapes": "The shapes", "look-up": "Look up a sequence", "quality": "How well it fits"}
+_PURE = 0.8  # a sequence with this share of one shape looks like that shape
 _MARKS = {True: "good", False: "doubt", None: "untested"}
 
 
@@ -48,10 +48,12 @@ def _largest(time: TimeAxis, used: list[Finding]) -> list[str]:
         alone = " In this fit, sequences differ in how many events they have, but not in their shape."
         return [f"One shape: {uncapitalised(first.description.title)}." + alone * (len(time.fit.ids) > 1)]
     named = join(_named("The largest shape is ", first), " ", _named("Next is ", others[0]))
-    led = sum(finding.n_main for finding in used) / np.count_nonzero(posterior_of(time.fit).totals)
-    rest = "" if led == 1 else " The rest are mixtures, with no main shape."
-    mixing = f"{percent(led)} of the sequences take over half of their events from one shape.{rest}"
-    return [named, mixing if led else "No sequence takes over half of its events from one shape."]
+    fit = posterior_of(time.fit)
+    pure = (shares_of(fit.weights[fit.totals > 0]).max(1) >= _PURE).mean()
+    mixing = (
+        f"{percent(pure) if pure else 'None'} of the sequences take {_PURE:.0%} or more of their events from one shape."
+    )
+    return [named, mixing + (" The rest are mixtures." if 0 < pure < 1 else "")]
 
 
 def _named(lead: str, finding: Finding) -> Html:

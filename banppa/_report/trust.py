@@ -48,16 +48,21 @@ class Trust:
 
     def verdicts(self, fit: "Fit", found: list[Finding]) -> list[Verdict]:
         unsettled = Verdict(False, "The calculation did not finish.", "A longer run may change the shapes.")
-        return [self._repetition(in_use(found)), self._timing(), *[unsettled] * (not fit.converged)]
+        return [
+            self._repetition(in_use(found), bool(fit.model.search)),
+            self._timing(),
+            *[unsettled] * (not fit.converged),
+        ]
 
-    def _repetition(self, used: list[Finding]) -> Verdict:
+    def _repetition(self, used: list[Finding], searched: bool) -> Verdict:
         if isinstance(self.halves, str):
             return Verdict(None, "Whether the shapes repeat was not tested.", self.halves)
         lost = [finding for finding in used if not self.repeats(finding.component).good]
         parts = "halves of the sequences" if self.share == 0.5 else f"samples of {percent(self.share)} of the sequences"
         first, second = self.halves.n_components.tolist()
         gave = "each gave" if first == second else f"gave {first} and"
-        text = f"Two disjoint {parts} were fitted afresh, and {gave} {count_of(second, 'shape')}."
+        counts = f", and {gave} {count_of(second, 'shape')}" if searched else ", with the same number of shapes"
+        text = f"Two disjoint {parts} were fitted afresh{counts}."
         if not lost:
             return Verdict(True, "The shape repeats." if len(used) == 1 else "Every shape repeats.", text)
         if len(lost) == len(used):

@@ -112,7 +112,7 @@ def _meanings(covariates: Covariates) -> dict[str, tuple[str, str, float]]:
         if name in covariates.levels:
             first, *others = covariates.levels[name]
             for level in others:
-                meanings[f"{name}[{level}]"] = name, f"{id_text(name)} {id_text(level)} vs {id_text(first)}", 1.0
+                meanings[f"{name}[{level}]"] = name, f"{id_text(name)}: {id_text(level)} vs {id_text(first)}", 1.0
         elif deviation := values.std():
             steps = _ROUND_STEPS * 10.0 ** np.floor(np.log10(deviation))
             step = float(steps[np.abs(np.log(steps / deviation)).argmin()])
@@ -134,6 +134,8 @@ def _ratio_axis(ax: "Axes") -> None:
 
     ax.set_xscale("log")
     decades = np.ptp(np.log10(ax.get_xlim()))
-    ax.xaxis.set_major_locator(MaxNLocator(6) if decades < 1 else LogLocator(subs=(1, 2, 5) if decades < 3 else (1,)))
+    even, powers = MaxNLocator(7, steps=[1, 2, 5, 10]), LogLocator(subs=(1, 2, 5) if decades < 3 else (1,))
+    locator = even if decades < np.log10(5) else powers  # either way, 1 is a tick
+    ax.xaxis.set_major_locator(locator)
     ax.xaxis.set_minor_locator(NullLocator())
     ax.xaxis.set_major_formatter("{x:g}")

@@ -16,7 +16,7 @@ def labels(ax):
 def test_the_forest_shows_the_frame_as_ratios_with_a_number_scaled_to_a_round_step(dosed, ax):
     fit = dosed[0]
     plots.effects(fit, ["group", "dose"], level=0.5, ax=ax)
-    assert labels(ax) == ["group <b>$ vs 0$", "dose +1,000"]
+    assert labels(ax) == ["group: <b>$ vs 0$", "dose +1,000"]
     frame = fit.effects(0.5).query("shape == 'shape_2'").set_index("term").loc[["group[<b>$]", "dose"]]
     ratios = np.exp(frame[["estimate", "low", "high"]].to_numpy() * [[1], [1000]])
     assert ax.lines[-1].get_xdata() == pytest.approx(ratios[:, 0])
@@ -27,7 +27,7 @@ def test_of_many_levels_the_clearest_are_shown_unless_all_are_asked_for(dosed, a
     fit = dosed[0]
     plots.effects(fit, ax=ax)
     assert ax.get_title() == "the 12 clearest of 41 terms"
-    assert "shop s07 vs s00" in labels(ax)
+    assert "shop: s07 vs s00" in labels(ax)
     ax.clear()
     assert len(labels(plots.effects(fit, "shop", ax=ax))) == 39
 
@@ -47,7 +47,7 @@ def test_every_view_tells_the_clear_effects_as_associations(dosed, report):
     assert np.exp(estimate) == pytest.approx(3, rel=0.2)
     page = report(fit, events)
     for text in (page.opening, " ".join(fit.summary().split()), Page(summary_html(fit)).text):
-        assert f"“group <b>$ vs 0$” goes with {np.exp(estimate):.1f} times the events of {early}" in text
+        assert f"“group: <b>$ vs 0$” goes with {np.exp(estimate):.1f} times the events of {early}" in text
         assert "associations" in text
     assert "12 clearest of 41 terms" in page.text
     assert "b" not in page.tags
