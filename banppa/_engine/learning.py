@@ -1,11 +1,11 @@
 """Learning a likelihood's hyperparameters from pilot fits to a sample, before the fit itself.
 
 One that moves records in time trades against the shapes, so each value is judged by the evidence after the shapes
-have been refitted under it. One that sets the variance of counts leaves their means alone, and is found from the
-negative binomial likelihood at those means.
+have been refitted under it. One that sets the variance of counts leaves their means alone, and is found with the
+shapes held.
 """
 
-from collections.abc import Callable
+from functools import partial
 
 import attrs
 import numpy as np
@@ -14,23 +14,28 @@ from banppa._base.errors import DataError
 from banppa._base.hyperparameters import at_coordinates, hyperparameters_of
 from banppa._base.types import Array
 from banppa._data.table import Table
+from banppa._data.warp import Warp
 from banppa._engine import ascent, plan
-from banppa._engine.local import params_of
+from banppa._engine.dispersion import best_variance
 from banppa._engine.monitor import Monitor
 from banppa._engine.shards import LocalShards, Shards, place
 from banppa._engine.sweeps import Engine, State
-from banppa._process.curves import Curves
-from banppa._process.recorded import as_recorded
-from banppa.likelihoods import Likelihood, _batches
-from banppa.likelihoods._builtin import lags_of
-from banppa.likelihoods._recording import ratio_of, variance_setters
+from banppa.likelihoods import Likelihood
+from banppa.likelihoods._builtin import count_on
+from banppa.likelihoods._nodes import Nodes
+from banppa.likelihoods._recording import nudged, ratio_of, variance_setters
 
 _EVENTS, _FEWEST_SEQUENCES = 60_000, 50  # in the sample, which then gives a variance to about 2%
 _MOST_PILOTS = 4  # the count of shapes and the hyperparameters depend on each other, but seldom for more than two
 _SAME = 0.2  # a smaller move of a coordinate would not change the next pilot's shapes
-_FIRST_STEP, _LAST_STEP = 0.5, 0.03  # in a coordinate
-_MOST_TRIALS = 30  # for each hyperparameter, in one pilot
+_FIRST_STEP, _LAST_STEP = 0.5, 0.05  # in a coordinate
+_MOST_STEPS = 16  # for each hyperparameter, in one pilot
 _REFIT = 48  # sweeps, in which the shapes take up a step
+# Wider shapes can stand in for a shorter lag, and the prior then favours them for being smooth: by up to about this
+# many nats a shape, for each unit of a coordinate. A move must earn more, so that only the data move a value.
+_SWAY = 15.0
+_FIRM = 2.0  # a value is determined if a first step either way loses this many times the sway
+_IN_USE = 0.01  # the share of the events above which a component counts as a shape
 
 
 def _draw(records: Table, share: float, seed: int) -> Table:
@@ -45,84 +50,108 @@ def _sample(shards: Shards, seed: int) -> Shards:
     return LocalShards.of(Table.joined(shards.collect(_draw, share, seed)))
 
 
+def _n_counted(records: Table, likelihood: Likelihood) -> float:
+    return float(count_on(Nodes.even(Warp(records.domain), 2), likelihood, records).values.sum())
+
+
+def _keeps_the_amounts(engine: Engine, index: int, sample: Shards) -> bool:
+    """The evidence is always higher for fewer events, so it cannot judge what a record should count for."""
+    likelihood = engine.likelihood
+    before, after = (sum(sample.collect(_n_counted, each)) for each in (likelihood, nudged(likelihood, index)))
+    if not (keeps := bool(np.isclose(before, after))):
+        engine.monitor.warnings.append(
+            f"{type(likelihood).__name__}'s {hyperparameters_of(likelihood)[index].name} changes what a record counts "
+            "for, so it cannot be learnt, and was left as given. Make it a plain field, or use variance_to_mean."
+        )
+    return keeps
+
+
 def _one_shape(engine: Engine, shards: Shards) -> State:
     """It overstates the variance. A search that began from too little would spend itself on shapes made of noise."""
     state = plan.begin(attrs.evolve(engine, search=None), shards).state
     return ascent.relax(engine, engine.regroup(state, np.ones((state.n_components, 1))), _REFIT // 4)
 
 
-def _by_evidence(
-    engine_at: Callable[[Array], Engine], state: State, point: Array, bounds: Array, free: Array
-) -> tuple[Array, State]:
-    """A compass search over the free coordinates. The best point is refitted too, so that no trial wins by its age."""
+@attrs.frozen(eq=False)
+class _Trials:
+    """Refits under other values of the hyperparameters. Points are their coordinates."""
 
-    def refit(at: Array, state: State) -> tuple[float, Array, State]:
-        engine = engine_at(at)
+    engine: Engine
+    start: Array
+    bounds: Array  # (H, 2)
+
+    def engine_at(self, point: Array) -> Engine:
+        monitor = Monitor(bar=self.engine.monitor.bar)
+        return attrs.evolve(self.engine, likelihood=at_coordinates(self.engine.likelihood, point), monitor=monitor)
+
+    def refit(self, point: Array, state: State) -> tuple[float, State]:
+        """The evidence, less the price of the way from the start."""
+        engine = self.engine_at(point)
         try:
             state = attrs.evolve(state, shards=state.shards.update(place, engine.likelihood, state.grid)[0])
         except DataError:  # these lags cannot have given some record
-            return -np.inf, at, state
+            return -np.inf, state
         state = ascent.relax(engine, state, _REFIT)
-        return engine.evidence(state)[0], at, state
+        return engine.evidence(state)[0] - self.sway(state) * np.abs(point - self.start).sum(), state
 
-    ways = [sign * way for way in np.eye(len(point))[free] for sign in (1, -1)]
-    step, n_left = _FIRST_STEP, _MOST_TRIALS * free.sum()
-    while step > _LAST_STEP and n_left > 0:
-        held = refit(point, state)
-        for turn, way in enumerate(ways):
-            trial, n_left = np.clip(point + step * way, *bounds.T), n_left - 1
-            if (trial != point).any() and (found := refit(trial, state))[0] > held[0]:
-                (_, point, state), ways = found, ways[turn:] + ways[:turn]
-                break
-        else:
-            state, step = held[2], step / 2
-    return point, state
+    def sway(self, state: State) -> float:
+        return _SWAY * np.count_nonzero(state.sizes > _IN_USE * state.sizes.sum())
 
+    def around(self, point: Array, steps: Array) -> list[Array]:
+        """The points that these steps lead to within the bounds, which leaves out any that a bound blocks."""
+        return [to for to in np.clip(point + steps, *self.bounds.T) if (to != point).any()]
 
-def _by_variance(engine: Engine, state: State, point: Array, bounds: Array, free: Array) -> Array:
-    """The weights are drawn from their posterior, since means would fit the counts too well."""
-    from scipy.optimize import minimize
+    def climb(self, point: Array, state: State, free: Array) -> tuple[Array, State]:
+        """A compass search. The best point is refitted too, so that no trial wins by its age."""
+        ways, step = np.vstack([np.eye(len(point))[free], -np.eye(len(point))[free]]), _FIRST_STEP
+        for _ in range(_MOST_STEPS * free.sum()):
+            best, held = self.refit(point, state)
+            trials = ((to, *self.refit(to, state)) for to in self.around(point, step * ways))
+            if better := next((trial for trial in trials if trial[1] > best), None):
+                point, _, state = better
+            elif (step := step / 2) > _LAST_STEP:
+                state = held
+            else:
+                return point, held
+        return point, state
 
-    latent, given, rng = state.latent, engine.broadcast(state), np.random.default_rng(engine.seed)
-    curves = Curves(state.prior, state.grid.warp, latent.basis.hyper, latent.mean, latent.root)
-    cumulative, cells, expected = as_recorded(curves, lags_of(engine.likelihood)).cumulative, [], 0.0
-    for shard in state.shards.collect(lambda shard: shard):
-        view = given.on(shard)
-        weights = view.allocation.draw(params_of(shard, view), rng)
-        cells.append(_batches.cells_with_means(shard.records, cumulative, weights * view.gains * curves.volumes))
-        expected += (weights * view.exposure).sum() * ratio_of(engine.likelihood)
-    counts, means = np.hstack(cells)
-
-    def loss(at: Array) -> float:
-        return -_batches.log_likelihood(ratio_of(at_coordinates(engine.likelihood, at)), counts, means, expected)
-
-    return minimize(loss, point, method="Powell", bounds=np.where(free[:, None], bounds, point[:, None])).x
+    def is_loose(self, point: Array, state: State, index: int) -> bool:
+        """Whether the data would bear this hyperparameter a whole step away."""
+        about, way = attrs.evolve(self, start=point), _FIRST_STEP * np.eye(len(point))[index]
+        least = about.refit(point, state)[0] - _FIRM * self.sway(state)
+        return any(about.refit(to, state)[0] > least for to in self.around(point, np.array([-way, way])))
 
 
 def learnt_likelihood(engine: Engine, shards: Shards) -> Likelihood:
-    """The engine's likelihood, with its hyperparameters at their best. The shards are of tables."""
-    declared = hyperparameters_of(engine.likelihood)
+    """The engine's likelihood, with its hyperparameters learnt from shards of tables. Doubts go to its monitor."""
+    given, declared = engine.likelihood, hyperparameters_of(engine.likelihood)
     if all(each.low == each.high for each in declared):
-        return engine.likelihood
+        return given
     point, bounds = np.array([each.start for each in declared]), np.array([(each.low, each.high) for each in declared])
-    sample, spreads = _sample(shards, engine.seed), variance_setters(engine.likelihood)
+    sample, spreads, trials = _sample(shards, engine.seed), variance_setters(given), _Trials(engine, point, bounds)
     moves = ~spreads & (bounds[:, 0] < bounds[:, 1])
-
-    def engine_at(at: Array) -> Engine:
-        monitor = Monitor(bar=engine.monitor.bar)
-        return attrs.evolve(engine, likelihood=at_coordinates(engine.likelihood, at), monitor=monitor)
-
+    moves[moves] = [_keeps_the_amounts(engine, int(index), sample) for index in np.flatnonzero(moves)]
+    if not (moves | spreads).any():
+        return given
     if spreads.any():
-        point = _by_variance(engine_at(point), _one_shape(engine_at(point), sample), point, bounds, spreads)
+        pilot = trials.engine_at(point)
+        point = best_variance(pilot, _one_shape(pilot, sample), point, bounds, spreads)
     for _ in range(_MOST_PILOTS):
-        pilot, before = engine_at(point), point
+        pilot, before = trials.engine_at(point), point
         state = plan.converge(pilot, plan.begin(pilot, sample), lambda now: None).state
-        if moves.any():
-            point, state = _by_evidence(engine_at, state, point, bounds, moves)
+        point, state = trials.climb(point, state, moves)
+        loose = partial(trials.is_loose, point, state)
         if spreads.any():
-            point = _by_variance(engine_at(point), state, point, bounds, spreads)
+            point = best_variance(trials.engine_at(point), state, point, bounds, spreads)
         # A ratio near 1 hardly moves, however far the log of its excess does.
-        ratios = [ratio_of(at_coordinates(engine.likelihood, at)) for at in (before, point)]
-        if np.abs([*(point - before)[moves], np.log(ratios[1] / ratios[0])]).max() < _SAME:
+        growth = ratio_of(at_coordinates(given, point)) / ratio_of(pilot.likelihood)
+        if np.abs([*(point - before)[moves], np.log(growth)]).max() < _SAME:
             break
-    return at_coordinates(engine.likelihood, point)
+    engine.monitor.warnings += [
+        f"The data hardly determine {type(given).__name__}'s {declared[index].name}, which ended at "
+        f"{declared[index].value(point[index]):.3g}: other shapes would fit about as well with another value. "
+        "If its value is known, make it a plain field."
+        for index in np.flatnonzero(moves)
+        if loose(index)
+    ]
+    return at_coordinates(given, point)

@@ -46,7 +46,7 @@ class Recording:
 
     @property
     def batches_per_record(self) -> float:
-        return float(np.log(self.ratio) / (self.ratio - 1)) if self.ratio > 1 else 1.0
+        return _batches.per_record(self.ratio)
 
     def in_batches(self, exact: Table, rng: np.random.Generator) -> Table:
         """Each exact time, repeated for every record of its batch."""

@@ -85,3 +85,8 @@ def without_batches(
     others = np.arange(len(sizes)) - np.repeat(offsets_of(counts)[:-1], counts)
     opens = rng.random(len(sizes)) * (sizes + others) <= sizes
     return records.thinned(np.diff(offsets_of(opens)[offsets_of(_amounts(records))]), 1.0)
+
+
+def per_record(ratio: float) -> float:
+    """The mean number of batches for each record."""
+    return float(np.log(ratio) / (ratio - 1)) if ratio > 1 else 1.0

@@ -8,6 +8,7 @@ import numpy as np
 
 from banppa._base.component import Component, floats
 from banppa._base.errors import ConfigurationError, DataError
+from banppa._base.remedies import setting
 from banppa._base.types import Array
 from banppa._data.table import Table
 from banppa.likelihoods._grid import Grid, NodeCounts, nodes_of, tally_of
@@ -54,7 +55,9 @@ class EventTimes(Likelihood):
 
     def place(self, records: Table, grid: Grid) -> NodeCounts:
         if records.counts is not None:
-            raise DataError("These are counts per interval, not event times. Use likelihood='counts'.")
+            raise DataError(
+                "These are counts per interval, not event times. Use " + setting("likelihood", "counts") + "."
+            )
         ones, nodes = np.ones(len(records.times)), nodes_of(grid)
         if records.starts is not None and records.ends is not None:
             tally = nodes.within(records, records.starts, records.ends, ones)
@@ -78,7 +81,9 @@ class IntervalCounts(Likelihood):
 
         counts, starts, ends, nodes = records.counts, records.starts, records.ends, nodes_of(grid)
         if counts is None or starts is None or ends is None:
-            raise DataError("These are event times, not counts per interval. Use likelihood='events'.")
+            raise DataError(
+                "These are event times, not counts per interval. Use " + setting("likelihood", "events") + "."
+            )
         tally = lagged_tally(nodes.within(records, starts, ends, counts), lags_of(self), nodes)
         return NodeCounts(tally, tally.constant + float((counts * np.log(ends - starts) - gammaln(counts + 1)).sum()))
 

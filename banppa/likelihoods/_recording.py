@@ -6,6 +6,7 @@ import numpy as np
 from banppa._base.component import definer
 from banppa._base.errors import ConfigurationError, DataError
 from banppa._base.hyperparameters import at_coordinates, hyperparameters_of
+from banppa._base.remedies import setting
 from banppa._base.types import Array
 from banppa._data.table import Table
 from banppa._numerics.integrals import Integrals
@@ -14,6 +15,7 @@ from banppa.likelihoods._builtin import EventTimes, IntervalCounts, Likelihood, 
 from banppa.likelihoods._lags import LEVELS, Lags, lagged
 from banppa.likelihoods._nodes import Nodes, Tally
 
+_NUDGE = 0.3  # in a coordinate: plain to see, and still near the values that the author had in mind
 _PROBES = 5  # values of a hyperparameter, at which it is tried for an effect
 _ROUNDING_SALT = 0x5EED  # any number that no other use of a sequence's random stream takes
 
@@ -25,6 +27,15 @@ def ratio_of(likelihood: Likelihood) -> float:
         name = type(likelihood).__name__
         raise ConfigurationError(f"{name}'s variance_to_mean gave {ratio!r}. Return one finite number, 1 or more.")
     return float(ratio)
+
+
+def nudged(likelihood: Likelihood, index: int) -> Likelihood:
+    """With one hyperparameter moved a little, toward its farther bound."""
+    declared = hyperparameters_of(likelihood)
+    point, own = [each.start for each in declared], declared[index]
+    start, low, high = own.start, own.low, own.high
+    point[index] = min(start + _NUDGE, high) if high - start > start - low else max(start - _NUDGE, low)
+    return at_coordinates(likelihood, point)
 
 
 def variance_setters(likelihood: Likelihood) -> Array:
@@ -72,7 +83,8 @@ def _require_reach(records: Table, lags: Lags, name: str) -> None:
         raise DataError(
             f"Under {name}, whose lags are from {lags.quantiles[0]:.6g} to {lags.quantiles[-1]:.6g}, some records can "
             "only have come from events outside the window. Widen the window to hold those events, and say with "
-            "observed= when records were kept."
+            + setting("observed")
+            + " when records were kept."
         )
 
 
