@@ -138,7 +138,10 @@ class Fit:
 
     @property
     def bound(self) -> float:
-        """The paper's lower bound on the log evidence, without the constraint's cost."""
+        """The paper's lower bound on the log evidence, without the constraint's cost.
+
+        Where bursts were found it is that of the events as they were thinned, so compare it only between like fits.
+        """
         return sum(value for name, value in self._posterior.terms.items() if name != "constraint")
 
     def times(self, n: int = 400) -> Any:

@@ -12,6 +12,7 @@ from banppa._base.types import Array
 from banppa._data.table import Table
 from banppa._engine import ascent, plan
 from banppa._engine.ascent import Ascent
+from banppa._engine.learning import learnt_likelihood
 from banppa._engine.sample import sample_for_search
 from banppa._engine.shards import Shards
 from banppa._engine.sweeps import Engine
@@ -66,6 +67,9 @@ class Course:
         if engine.model.bursts:
             lens = focusing.with_bursts(self.lens, engine.model.bursts, self.sample)
             self.lens = focusing.with_wander(lens, self.sample, n_events)
+        engine.monitor.warnings = before  # which gains any doubts about the likelihood
+        learnt = learnt_likelihood(focusing.limited(self.engine, self.lens), self.view()[0])
+        self.engine = attrs.evolve(self.engine, likelihood=learnt)
         now = self._search(before)
         if self.lens.discounts:
             now = now if engine.search else Ascent(ascent.relax(engine, now.state, _OUTLINE_SWEEPS))

@@ -8,7 +8,7 @@ import numpy as np
 from banppa._base.types import Array
 from banppa._data.table import Table
 from banppa._engine.sweeps import Engine, State
-from banppa._own.lens import N_SIMULATED, Lens
+from banppa._own.lens import Lens
 from banppa._own.moving import moved, unsqueezed
 from banppa._own.sizes import sizes_of
 from banppa.bursts import Bursts
@@ -34,7 +34,7 @@ def with_bursts(lens: Lens, bursts: Bursts, sample: Table) -> Lens:
         return lens
     starts = lens.amounts(sample)
     lens = attrs.evolve(lens, starts=float((starts.sum() + 1) / (sample.totals().sum() + 1)))
-    return attrs.evolve(lens, sizes=sizes_of(sample, starts, np.append(np.zeros(N_SIMULATED), lens.delays())))
+    return attrs.evolve(lens, sizes=sizes_of(sample, starts, lens.simulated()[1]))
 
 
 def with_wander(

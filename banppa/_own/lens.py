@@ -20,7 +20,7 @@ from banppa.bursts import Bursts, Echoes
 from banppa.bursts._bins import amounts_of
 from banppa.bursts._wander import Wander
 
-N_SIMULATED = 4000  # bursts, which give the quantiles of their delays to a few percent
+_SIMULATED = 4000  # bursts, which give the quantiles of their delays to a few percent
 
 
 @storable("traits")
@@ -86,10 +86,11 @@ class Lens:
             records.times, self.sizes[0], self.sizes[1], period=domain.length if domain.periodic else None
         )
 
-    def delays(self) -> Array:
-        """Those of the events that follow some simulated starts. None are given by a model that cannot simulate."""
-        drawn = self.bursts and self.bursts.followers(np.full(N_SIMULATED, self.starts), np.random.default_rng(0))
-        return np.asarray(drawn[1], float) if drawn else np.zeros(0)
+    def simulated(self) -> tuple[Array, Array]:
+        """The burst and the delay of each event of some simulated ones. A model that cannot simulate gives only starts."""
+        drawn = self.bursts and self.bursts.followers(np.full(_SIMULATED, self.starts), np.random.default_rng(0))
+        bursts, delays = drawn or ([], [])
+        return np.append(np.arange(_SIMULATED), bursts), np.append(np.zeros(_SIMULATED), delays)
 
     def share_of(self, records: Table, amounts: Array) -> Array:
         """(D,) the share of starts. Short sequences say little, so each is given one more burst, of the usual size."""

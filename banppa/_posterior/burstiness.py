@@ -16,12 +16,14 @@ def burstiness(fit: "Posterior") -> Burstiness | None:
     if not lens.discounts:
         return None
     following = float(1 - traits.starts @ totals / totals.sum())
-    delays = lens.delays()
-    later = np.unique(delays[delays > 0])  # the rest of a batch repeats its first event's delay
+    bursts, delays = lens.simulated()
+    order = np.lexsort((delays, bursts))
+    gaps = np.diff(delays[order])[np.diff(bursts[order]) == 0]
+    later = gaps[gaps > 0]
     return Burstiness(
         following=following,
         delay=fit.clock.length(float(np.median(later))) if len(later) else None,
-        repeats=following * (1 - len(later) / len(delays)) if len(delays) else 0.0,
+        repeats=following * (1 - len(later) / len(gaps)) if len(gaps) else 0.0,
         exact=not (fit.domain.tick or len(fit.watch.edges)),
         effective_events=float(traits.worth @ totals),
         drifts=bool(lens.wander and lens.wander.drifts),

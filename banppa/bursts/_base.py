@@ -24,7 +24,10 @@ class Bursts(Component, ABC):
 
     @abstractmethod
     def starts(self, records: Table) -> Array:
-        """(N,) the chance that an event of each record starts a burst. Treat each sequence by itself."""
+        """(N,) the chance that an event of each record starts a burst. Treat each sequence by itself.
+
+        On a period, records are sorted by their folded times. Add ``records.turns * records.domain.length`` to unfold.
+        """
 
     def followers(self, shares: Array, rng: np.random.Generator) -> tuple[Array, Array] | None:
         """Draw the events that follow n starts: for each, the index of its start and its delay.

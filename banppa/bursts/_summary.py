@@ -13,7 +13,7 @@ class Burstiness:
     following: float
     """The share of the events that follow another in a burst, repeats included."""
     delay: Any
-    """The median time from the start of a burst to an event that follows it, repeats aside. None if it is unknown."""
+    """The median time between one event of a burst and the next, repeats aside. None if it is unknown."""
     repeats: float
     """The share of the events that repeat the recorded time of another, beyond what chance gives."""
     exact: bool

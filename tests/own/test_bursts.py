@@ -55,7 +55,7 @@ def test_bursts_count_once(kind):
 def test_the_summary_tells_repeats_from_echoes():
     repeats, echoes = bursty("repeats")[0].burstiness, bursty("visits")[0].burstiness
     assert (repeats.exact, repeats.delay, repeats.repeats) == (True, None, pytest.approx(2 / 3, abs=0.01))
-    assert (echoes.repeats, echoes.delay) == (0, pytest.approx(0.003, rel=0.5))
+    assert (echoes.repeats, echoes.delay) == (0, pytest.approx(0.0007, rel=0.5))
 
 
 def test_simulated_bursts_fail_the_check_of_a_poisson_fit():
