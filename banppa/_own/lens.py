@@ -30,11 +30,12 @@ class Traits:
 
     shifts: Array
     starts: Array  # the share of its events that start a burst
-    worth: Array  # its effective events over its events
+    worth: Array  # the events that the engine was given, over its events
+    evidence: Array  # the independent events that would say as much, over its events
 
     @classmethod
     def none(cls, n_sequences: int) -> "Traits":
-        return cls(np.zeros(n_sequences), np.ones(n_sequences), np.ones(n_sequences))
+        return cls(np.zeros(n_sequences), *np.ones((3, n_sequences)))
 
     @classmethod
     def joined(cls, parts: "list[Traits]") -> "Traits":
@@ -87,7 +88,7 @@ class Lens:
         )
 
     def simulated(self) -> tuple[Array, Array]:
-        """The burst and the delay of each event of some simulated ones. A model that cannot simulate gives only starts."""
+        """Each event's burst and delay, in some simulated bursts. A model that cannot simulate gives only starts."""
         drawn = self.bursts and self.bursts.followers(np.full(_SIMULATED, self.starts), np.random.default_rng(0))
         bursts, delays = drawn or ([], [])
         return np.append(np.arange(_SIMULATED), bursts), np.append(np.zeros(_SIMULATED), delays)
@@ -112,7 +113,9 @@ class Lens:
         table, amounts, shifts = self.aligned(records, shifts)
         starts = self.share_of(table, amounts)
         worth = self.wander.worth(table, amounts) if self.wander else np.ones(table.n_sequences)
-        traits = Traits(shifts, starts, starts * worth)
+        # An event that is a start with chance p has p^2 of the Fisher information of one that surely is.
+        sure = (row_sums(table.offsets, amounts**2 / amounts_of(table)) + 1) / (row_sums(table.offsets, amounts) + 1)
+        traits = Traits(shifts, starts, starts * worth, starts * worth * np.minimum(sure, 1))
         return (
             _dealt(table, amounts * worth[table.owners()], traits.worth, n_copies) if self.discounts else table
         ), traits

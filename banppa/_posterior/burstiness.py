@@ -25,7 +25,7 @@ def burstiness(fit: "Posterior") -> Burstiness | None:
         delay=fit.clock.length(float(np.median(later))) if len(later) else None,
         repeats=following * (1 - len(later) / len(gaps)) if len(gaps) else 0.0,
         exact=not (fit.domain.tick or len(fit.watch.edges)),
-        effective_events=float(traits.worth @ totals),
+        effective_events=float(traits.evidence @ totals),
         drifts=bool(lens.wander and lens.wander.drifts),
         unexplained=tuple(fit.ids[row] for row in np.flatnonzero(fit.unexplained)),
     )

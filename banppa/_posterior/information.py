@@ -109,7 +109,7 @@ class Information:
         for first in range(0, len(rows), at_once):
             batch = rows[first : first + at_once]
             gains = fit.gains[batch]  # the prior is on the weights over these
-            worth = fit.traits.worth[batch, None]  # a burst is only so much evidence
+            worth = fit.traits.evidence[batch, None]  # a burst is only so much evidence
             weights, watched = fit.weights[batch] / gains, fit.watched[batch] * gains * worth
             # A point estimate can be zero. No posterior mean is much below that of a component with no events.
             total = np.maximum(weights.sum(1, keepdims=True), shape / (rate + watched.max(1, keepdims=True)))
@@ -124,7 +124,7 @@ class Information:
 
     def _sample(self) -> tuple[Array, Array]:
         """Rows chosen evenly in proportion to their events, and the (D,) number of sequences that each stands for."""
-        sizes = self.fit.totals * self.fit.traits.worth + 1.0
+        sizes = self.fit.totals * self.fit.traits.evidence + 1.0
         wanted = min(_MOST_SEQUENCES, _MOST_WEIGHTS // self.fit.n_components)
         if len(sizes) <= wanted:
             return np.arange(len(sizes)), np.ones(len(sizes))

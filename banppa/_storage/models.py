@@ -107,7 +107,7 @@ def _verify(fit: Posterior) -> None:
         "root": (curves.root, (size, n_inducing, n_inducing)),
         "gains": (fit.gains, (n_sequences, size)),
         "totals": (fit.totals, (n_sequences,)),
-        "traits": (np.array([*attrs.astuple(fit.traits), fit.unexplained]), (4, n_sequences)),
+        "traits": (np.array([*attrs.astuple(fit.traits), fit.unexplained]), (5, n_sequences)),
         "params": (fit.allocation.expectations(fit.params)[0], (n_sequences, size)),
     }
     if fit.precedents is not None:
