@@ -48,10 +48,8 @@ def best_variance(engine: Engine, state: State, point: Array, bounds: Array, fre
         view = given.on(shard)
         return view.allocation.draw(params_of(shard, view), rng) * view.gains * curves.volumes
 
-    def loss(at: Array, *data: Array) -> float:
-        return -_batches.log_likelihood(
-            ratio_of(at_coordinates(engine.likelihood, at)), data[0], data[1], data[2].sum()
-        )
+    def loss(at: Array, counts: Array, means: Array, expected: float) -> float:
+        return -_batches.log_likelihood(ratio_of(at_coordinates(engine.likelihood, at)), counts, means, expected)
 
     for _ in range(_ROUNDS):
         weights = list(map(drawn, posteriors))

@@ -151,7 +151,7 @@ def learnt_likelihood(engine: Engine, shards: Shards) -> Likelihood:
         f"The data hardly determine {type(given).__name__}'s {declared[index].name}, which ended at "
         f"{declared[index].value(point[index]):.3g}: other shapes would fit about as well with another value. "
         "If its value is known, make it a plain field."
-        for index in np.flatnonzero(moves)
+        for index in np.flatnonzero(moves).tolist()
         if loose(index)
     ]
     return at_coordinates(given, point)
