@@ -12,7 +12,7 @@ from banppa._data.table import Table
 from banppa._numerics.integrals import Integrals
 from banppa.likelihoods._batches import discounted
 from banppa.likelihoods._builtin import EventTimes, IntervalCounts, Likelihood, count_on, lags_of
-from banppa.likelihoods._lags import LEVELS, Lags, lagged
+from banppa.likelihoods._lags import LEVELS, Lags, blur_of, lagged
 from banppa.likelihoods._nodes import Nodes, Tally
 
 _NUDGE = 0.3  # in a coordinate: plain to see, and still near the values that the author had in mind
@@ -73,6 +73,12 @@ def unsaid(likelihood: Likelihood) -> str | None:
     else:
         return None
     return f"The likelihood {cls.__name__} {cause}. Give it a lag_quantiles method; zeros mean no lag."
+
+
+def recorded_on(nodes: Nodes, likelihood: Likelihood, rates: Array) -> Array:
+    """(K, G) rates of records at the nodes, from those of events."""
+    lags = lags_of(likelihood)
+    return blur_of(lags, nodes.warp, len(nodes.widths)).forward(rates) if lags else rates
 
 
 def _require_reach(records: Table, lags: Lags, name: str) -> None:
