@@ -29,7 +29,8 @@ class GoodnessOfFit:
     p_value: float
     """The chance of so large a distance if the model were true."""
     passed: bool
-    """False when the p-value is below 0.01 and the distance, above 0.01, is also large enough to matter."""
+    """False when the p-value is below 0.01 and the distance, above 0.01, is also large enough to matter.
+    Where bursts are modelled, it is their starts that are tested, and the distance that matters is 0.07."""
     verdict: str
     """The result in one plain sentence."""
 

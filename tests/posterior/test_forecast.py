@@ -1,4 +1,3 @@
-import attrs
 import numpy as np
 import pytest
 from scipy.stats import nbinom
@@ -9,6 +8,7 @@ from banppa import DataError, Events
 from banppa._numerics.loops.predictive import sample
 from banppa._posterior.forecasting.laws import NegativeBinomial, summarised
 from banppa._posterior.posterior import posterior_of
+from banppa.likelihoods import EventTimes
 from banppa.results import Forecast
 
 
@@ -122,5 +122,5 @@ def test_a_fit_to_a_handful_of_sequences_still_forecasts(data):
 
 def test_a_named_likelihood_is_given_events_to_rehearse_on(cases):
     fit, events = cases("exact")
-    named = altered(fit, model=attrs.evolve(fit.model, likelihood="events"))
+    named = altered(fit, likelihood=EventTimes())
     np.testing.assert_allclose(named.forecast(events.before(25)).mean, fit.forecast(events.before(25)).mean, rtol=0.1)

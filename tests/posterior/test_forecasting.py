@@ -82,6 +82,9 @@ def test_a_fit_to_sequences_that_left_at_different_times_goes_past_its_window():
 
 def test_events_past_the_window_count(fit):
     assert_sound(fit.backtest(shop(1, 100), 70, extrapolate=True), total=0.3)
+    two = Events.from_sequences([[10.3, 20.7], [10.3, 20.7, *np.linspace(51, 69, 9)]], window=(0, 70), resolution=0)
+    quiet, busy = altered(fit, precedents=None).forecast(two, 90, extrapolate=True).mean
+    assert busy > 2 * quiet
     with pytest.raises(DataError, match="fitted window"):
         fit.forecast(shop(1, 100).before(70), 50)
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from banppa._posterior.posterior import Posterior
 
 _SWEEPS = 230  # 30 of burn-in, and 200 that leave the mean's sampling error far under the interval's width
-_DRIFT = 0.25  # of the log rate's walk in log time: a fifth after one more window, as shops' totals were missed by
+_DRIFT = 0.25  # of the log rate's walk in log time: a fifth after one more window, as real totals have strayed
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -44,6 +44,13 @@ class Forecaster:
     def law(self, records: Table, past: Past, ahead: Spans, seed: int) -> Law:
         """Of the events in the spans ahead. The records are the past as the model takes it."""
         mean, variance = expectation(self.fit, records, ahead, _SWEEPS, seed)
+        later = past.watched.clip(self.fit.domain.end, np.inf)
+        if len(later.owners) and not self.fit.domain.periodic:
+            # The model saw nothing past its window. Those events update the size, as for a Gamma with these moments.
+            expected = expectation(self.fit, records, later, _SWEEPS, seed)[0]
+            seen, spread = past.since(np.where(expected > 0, self.fit.domain.end, np.inf)), variance / (mean**2 + SMALL)
+            mean = mean * (1 + spread * seen) / (1 + spread * expected)
+            variance = mean**2 * spread / (1 + spread * seen)
         doubt = self._doubt(ahead)
         variance += (variance + mean**2) * np.expm1(doubt**2)
         if self.lessons is None:  # then bursts are allowed for roughly: events are taken to come so many at a time

@@ -45,8 +45,8 @@ def past_of(fit: "Posterior", events: Dataset, extrapolate: bool) -> tuple[Past,
     spans = timeline.watched and attrs.evolve(
         timeline.watched, starts=moved(timeline.watched.starts), ends=moved(timeline.watched.ends)
     )
-    if spans is not None and not domain.periodic and extrapolate:
-        default[1] = max(default[1], spans.ends[np.isfinite(spans.ends)].max(initial=-np.inf))
+    if spans is not None and not domain.periodic and extrapolate:  # an exit may lie past both, and then stands
+        spans, default[1] = attrs.evolve(spans, ends=np.where(np.isfinite(spans.ends), spans.ends, default[1])), np.inf
     watched = Spans.each(len(events), *np.where(np.isfinite(stated), stated, default)).intersect(spans)
     if not domain.periodic:
         watched = watched.clip(domain.start, np.inf if extrapolate else domain.end)
@@ -78,8 +78,7 @@ def ends_of(fit: "Posterior", events: Dataset, until: Any, extrapolate: bool) ->
     if domain.periodic or extrapolate:
         return ends
     if ends.max() > domain.end + _SLACK * domain.length:
-        end = fit.clock.instants(np.array([domain.end])).item(0)
-        shown = f"{end:.12g}" if isinstance(end, float) else str(end).removesuffix(" 00:00:00")
+        shown = attrs.evolve(events.timeline, clock=fit.clock).show(domain.end).removesuffix(" 00:00:00")
         raise DataError(
             setting("until")
             + f" lies beyond {shown}, where the fitted shapes end. Forecast inside the window, or pass "
