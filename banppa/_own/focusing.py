@@ -66,10 +66,16 @@ def reconsidered(lens: Lens, sample: Table, n_events: float, state: State) -> Le
         and not has_repeats(sample)
     ):
         return plain
-    if lens.wander is None or not lens.wander.slope:
+    if (wander := lens.wander) is None or not wander.slope:
         return None
+    if not wander.drifts and (state.n_components < wander.most_shapes or wander.most_shapes == wander.most_if_still):
+        return None  # it cost the fit next to nothing
     milder = with_wander(lens, sample, n_events, shapes)
-    return None if milder.wander and milder.wander.slope else milder
+    if milder.wander and milder.wander.slope:
+        return None
+    return attrs.evolve(
+        milder, most_shapes=wander.most_if_still + (milder.wander.most_shapes - 1 if milder.wander else 0)
+    )
 
 
 def masses_of(state: State, edges: Array) -> Array:

@@ -106,9 +106,14 @@ class Wander:
     floor: float = 1.0
     slope: float = 0.0
     usual: float = 1.0  # the noise of the median sequence, over its phi
-    most_shapes: int = 0  # that the sequences can be seen to share
+    most_if_still: int = 0  # shapes that the evidence may find, if there is no slow noise to mistake for them
     size: float = 0.0  # the events of a typical sequence
     stray: float = 0.0  # the share of the events in sequences that no shared shape explains
+
+    @property
+    def most_shapes(self) -> int:
+        """That the sequences can be seen to share."""
+        return 1 + self.directions.shape[1] if self.slope else self.most_if_still
 
     @property
     def matters(self) -> bool:
@@ -170,11 +175,11 @@ class Wander:
             now = attrs.evolve(now, usual=max(float(np.median(noise)), 1 / (floor + slope * spectrum.size)))
             noise /= now.usual
         n_large = spectrum.n_large
-        # With no slow noise to mistake them for, the evidence may find some shapes that are too faint to show here.
-        most = n_shared if slope else max(n_shared, n_large + max(resolved - _FEWEST_SHARED, 1, n_large // 2))
+        # Some shapes are too faint to show here: more, the more sequences and the more large directions there are.
+        most = max(n_shared, n_large + max(resolved - _FEWEST_SHARED, 1, n_large // 2))
         return attrs.evolve(
             now,
-            most_shapes=1 + most,
+            most_if_still=1 + most,
             size=spectrum.size,
             stray=float(totals[noise > _UNEXPLAINED].sum() / totals.sum()),
         )
