@@ -39,7 +39,7 @@ class Forecaster:
 
     @cached_property
     def lessons(self) -> Lessons | None:
-        return self.fit.precedents and Lessons(Yardstick(self.fit, self.fit.precedents))
+        return Lessons(Yardstick(self.fit, self.fit.precedents)) if self.fit.precedents else None
 
     def law(self, records: Table, past: Past, ahead: Spans, seed: int) -> Law:
         """Of the events in the spans ahead. The records are the past as the model takes it."""

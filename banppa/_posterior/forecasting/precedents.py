@@ -54,7 +54,7 @@ def precedents_of(shards: Shards, clock: Clock, totals: Array) -> Precedents | N
     domains, sizes, starts, ends = zip(*shards.collect(_survey), strict=True)
     window = clock.span if clock.period and clock.span else (domains[0].start, domains[0].end)
     extents = np.array([np.concatenate(starts), np.concatenate(ends)])
-    edges = _edges(*extents, window, clock.period)
+    edges = _edges(extents[0], extents[1], window, clock.period)
     if _blur(extents, edges) > _MOST_BLUR:
         return None
     rows, counts, watched = zip(*shards.collect(_tally, edges, share), strict=True)
