@@ -72,6 +72,9 @@ class _Loop(CPUDispatcher):
         with contextlib.suppress(RuntimeError, OSError):  # no folder can be written
             self._cache = CodeCache(function, options)
 
+    def __reduce__(self) -> str:  # type: ignore[override]
+        return self.py_func.__qualname__  # by name, as a plain function is
+
     @property
     def _numba_type_(self) -> Any:
         return types.Dispatcher(self._callee)

@@ -158,6 +158,10 @@ def test_ctrl_c_while_compiling_arrives_afterwards_and_leaves_the_process_as_it_
     assert was_cached(start())
 
 
+def test_a_loop_pickles_by_name():
+    assert pickle.loads(pickle.dumps(scramble)) is scramble
+
+
 def test_threads_may_compile_at_once(start):
     with ThreadPoolExecutor(2) as pool:
         assert list(pool.map(start(), [10, 0.5])) == [52, 4.5]
