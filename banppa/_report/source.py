@@ -10,8 +10,9 @@ from banppa._posterior.posterior import Posterior, posterior_of
 from banppa._report.findings import extent
 from banppa._report.wording import listed, percent
 from banppa._times.clock import SECONDS
+from banppa.plots._numbers import duration
 from banppa.plots._sequence import knows
-from banppa.plots._time import TimeAxis, duration
+from banppa.plots._time import TimeAxis
 
 if TYPE_CHECKING:
     from banppa._api.events import Events
@@ -66,7 +67,9 @@ def _instant(limit: Any) -> str:
 
     if isinstance(limit, np.datetime64 | pd.Timestamp):
         return f"{pd.Timestamp(limit):%Y-%m-%d %H:%M}".removesuffix(" 00:00")
-    return str(pd.Timedelta(limit)).removesuffix(" 00:00:00") if isinstance(limit, np.timedelta64) else f"{limit:.12g}"
+    if isinstance(limit, np.timedelta64 | pd.Timedelta):
+        return str(pd.Timedelta(limit)).removesuffix(" 00:00:00").removeprefix("0 days ")
+    return f"{limit:.12g}"
 
 
 def _recording(events: "Events") -> str:

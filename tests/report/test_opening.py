@@ -107,6 +107,13 @@ def test_each_kind_of_record_is_described(cases, kind, words):
     assert words in " ".join(what_was_read(TimeAxis(fit), events))
 
 
+def test_durations_folded_on_a_period_are_described(quick_fit):
+    hours = (np.random.default_rng(0).uniform(0, 6, (2, 50)) * 3.6e9).astype("m8[us]")
+    window = np.timedelta64(0, "h"), np.timedelta64(6, "h")
+    fit, events = quick_fit(list(hours), 1, window=window, period=np.timedelta64(2, "h"))
+    assert "to 06:00:00, and is folded over a cycle of 2 h." in " ".join(what_was_read(TimeAxis(fit), events))
+
+
 def test_large_data_are_checked_and_refitted_in_part(bumps):
     assert trust.sample_of(bumps[1], 150).n_events == 180
     assert trust.refitted_share(5000, 5000) == 0.5

@@ -13,7 +13,8 @@ from banppa._base.atomic import draft_of
 from banppa._report import summary_html
 from banppa._report.findings import findings, typical_rows
 from banppa._report.wording import describe
-from banppa.plots._time import TimeAxis, duration, number
+from banppa.plots._numbers import duration, number
+from banppa.plots._time import TimeAxis
 
 
 @pytest.mark.filterwarnings("error")
