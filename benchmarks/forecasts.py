@@ -12,32 +12,25 @@ from pathlib import Path
 import attrs
 import numpy as np
 import pandas as pd
+from real import load
 from scipy.optimize import minimize
 from scipy.special import gammaln
 
 import banppa
 
-CUTS = {  # the window, and the times to cut at
-    "citations_scotus": ((0, 40), (5, 20)),
-    "aftershocks_japan": ((0, 30), (1, 7)),
-    "weibo_reposts": ((0, 24), (1, 6)),
-    "retweets_seismic": ((0, 24), (1, 6)),
-    "bike_routes": ((3, 27), (9, 15)),
-    "flights_routes": ((4, 28), (9, 15)),
-    "spikes_it_neurons": ((-500, 500), (0, 200)),
+CUTS = {  # the times to cut at
+    "citations_scotus": (5, 20),
+    "aftershocks_japan": (1, 7),
+    "weibo_reposts": (1, 6),
+    "retweets_seismic": (1, 6),
+    "bike_routes": (9, 15),
+    "flights_routes": (9, 15),
 }
 SHOPS = {  # the last day that is known, and the days to forecast
     "cdnow_sample": ("1997-09-30", 273),
     "grocery": ("2006-12-31", 364),
     "online_retail": ("2011-06-30", 160),
 }
-
-
-def rows_of(folder, name):
-    paths = sorted(folder.rglob(f"{name}.csv*"))
-    if not paths:
-        raise SystemExit(f"There is no {name}.csv under {folder}. Name only the sets that you have.")
-    return pd.read_csv(paths[0]).rename(columns={"date": "time"})
 
 
 def uncorrected(fit):
@@ -47,12 +40,11 @@ def uncorrected(fit):
 
 def backtests(folder, name):
     """Fit to each half of the sequences, and test on the other."""
-    window, cuts = CUTS[name]
-    events = banppa.Events.from_frame(rows_of(folder, name), "sequence", "time", window=window)
+    events = load(folder, name)
     order = np.random.default_rng(0).permutation(len(events))
     halves = [events.select([events.ids[row] for row in rows]) for rows in np.array_split(order, 2)]
     trials = [(banppa.fit(known), new) for known, new in (halves, halves[::-1])]
-    for cut in cuts:
+    for cut in CUTS[name]:
         scores = sum(fit.backtest(new, cut).to_frame() for fit, new in trials) / 2
         alone = np.mean([uncorrected(fit).backtest(new, cut).to_frame().coverage["forecast"] for fit, new in trials])
         ratio = scores.loc["forecast"] / scores.loc["baseline"]
@@ -86,7 +78,7 @@ def pareto_nbd(counts, latest, ages, horizon):
 def purchases(folder, name):
     """Days with a repeat purchase, by the customer's age. The fit sees everyone, up to one date."""
     end, horizon = SHOPS[name]
-    rows = rows_of(folder, name)
+    rows = pd.read_csv(next(folder.rglob(f"{name}.csv*"))).rename(columns={"date": "time"})
     days = (pd.to_datetime(rows.time).dt.floor("D") - pd.Timestamp(end)).dt.days
     lives = [np.unique(own) for _, own in days.groupby(rows.sequence) if own.min() < 0]
     ages = -np.array([life[0] for life in lives], float)
@@ -112,6 +104,8 @@ def main():
         parser.error(f"there is no set {min(unknown)}")
     warnings.simplefilter("ignore", banppa.ConvergenceWarning)
     for name in args.sets or [*CUTS, *SHOPS]:
+        if not any(args.folder.rglob(f"{name}.csv*")):
+            parser.error(f"there is no {name}.csv under {args.folder}; name only the sets that you have")
         (backtests if name in CUTS else purchases)(args.folder, name)
 
 
