@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from banppa._base.errors import ConfigurationError
+from banppa._base.remedies import named, setting
 from banppa._base.types import Array
 from banppa._data.table import Domain
 from banppa._data.warp import Warp
@@ -95,8 +96,8 @@ class LaggedIntegrals(Integrals):
 def lagged(spans: Integrals, lags: Lags, nodes: Nodes) -> Integrals:
     if nodes.exact:
         raise ConfigurationError(
-            "n_nodes='exact' puts a node at the time of each event, which a likelihood with lags leaves unknown. "
-            "Leave n_nodes out, or give a number."
+            setting("n_nodes", "exact") + " puts a node at the time of each event, which a likelihood with lags leaves "
+            "unknown. Leave out " + named("n_nodes") + ", or give a number."
         )
     return LaggedIntegrals(spans.matrix, spans.widths, blur_of(lags, nodes.warp, len(nodes.widths)))
 
