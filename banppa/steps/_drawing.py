@@ -11,12 +11,13 @@ from banppa._base.types import Array
 from banppa._engine.local import Broadcast, LocalStep, Summary, View
 from banppa._engine.shards import Shard
 from banppa._numerics.tolerances import SMALL
-from banppa.priors import Allocation
+from banppa.priors import Allocation, Dirichlet
 from banppa.priors._allocation import gamma_shapes
 from banppa.steps._gibbs import Gibbs, GibbsStep, integrates_out
 
 _UPDATES = 2  # from the allocation's own start, where that is not yet the posterior
 _EM_STEPS = 16  # bring the weights near their mode, when the components have changed
+_RIVAL_SWEEPS = 24  # in which a Dirichlet allocation learns its concentrations, with the shapes fixed
 _BRIDGE = 8  # labellings from each side of the bridge that gives the evidence
 _ALIKE = 2  # successive labellings that say as much as one independent one
 _UNITS = 8.0  # the most that the log of the unit of weights is moved by
@@ -117,6 +118,21 @@ class DrawingStep(GibbsStep):
         return attrs.evolve(shard, credited=credited, params=_params(view, credited)), None
 
     def evidence(self, shard: Shard, given: Broadcast) -> tuple[float, float]:
+        """Under the allocation, or under a learnt Dirichlet one if that does better.
+
+        A prior that suits the weights badly pays for that once in each component, and so would choose too few.
+        """
+        totals, own = shard.counts.totals(), self.own_evidence(shard, given)
+        if not totals.any():
+            return own
+        plain, shard = GibbsStep(self.settings), shard.restarted(shard.credited)
+        rival: Allocation = Dirichlet().prepare(totals, given.on(shard).exposure.mean(1), len(given.rates))
+        for salt in range(_RIVAL_SWEEPS):
+            shard, summary = plain.sweep(shard, attrs.evolve(given, allocation=rival, salt=salt), 1)
+            rival = plain.learn(rival, summary.statistics)
+        return max(own, plain.evidence(shard, attrs.evolve(given, allocation=rival)))
+
+    def own_evidence(self, shard: Shard, given: Broadcast) -> tuple[float, float]:
         r"""The evidence of an urn that resembles the allocation, times the ratio of the two.
 
         The urn gives tallies n the weight :math:`\prod_k s_k^{n_k}\Gamma(\alpha_k + n_k) / \Gamma(\alpha_k)`, and the
