@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
@@ -14,7 +15,7 @@ from banppa._engine import ascent, plan
 from banppa._engine.ascent import Ascent
 from banppa._engine.learning import learnt_likelihood
 from banppa._engine.sample import sample_for_search
-from banppa._engine.shards import Shards
+from banppa._engine.shards import LocalShards, Shards
 from banppa._engine.sweeps import Engine
 from banppa._own import focusing
 from banppa._own.departures import departures
@@ -24,11 +25,16 @@ from banppa.bursts._bins import are_too_coarse
 from banppa.bursts._wander import Wander
 from banppa.likelihoods._recording import excludes_bursts
 
+_MOST_TO_RECUT = 2_000_000  # events. Beyond them the parts stay large when thinned, and a copy would cost memory
 _OUTLINE_SWEEPS = 48  # after which a fit with no search has shapes good enough to judge its noise by
 
 
 def _itself(records: Table) -> Table:
     return records
+
+
+def _first_copy(records: Table, n_copies: int) -> tuple[Table, None]:
+    return records.between(0, records.n_sequences // n_copies), None
 
 
 def _unexplained(records: Table, lens: Lens, noise: Wander) -> Array:
@@ -40,7 +46,7 @@ class Course:
     engine: Engine
     shards: Shards  # of tables, as they were given
     lens: Lens = attrs.Factory(Lens)
-    _view: tuple[Lens, int, Shards, list[Traits]] | None = None
+    _views: tuple[Any, ...] = ()  # the lens, and through it the traits, one copy, and all the copies
 
     @cached_property
     def totals(self) -> Array:
@@ -51,12 +57,24 @@ class Course:
         drawn = sample_for_search(self.shards, self.totals, self.engine.seed)
         return Table.joined((drawn or self.shards).collect(_itself))
 
-    def view(self, n_copies: int | None = None) -> tuple[Shards, list[Traits]]:
-        """The shards through the lens, and the traits of their sequences."""
-        n_copies = n_copies or self.lens.n_copies
-        if self._view is None or self._view[:2] != (self.lens, n_copies):
-            self._view = self.lens, n_copies, *self.shards.update(viewed, self.lens, n_copies)
-        return self._view[2:]
+    def view(self, copies: bool = True) -> Shards:
+        """The shards through the lens, with each sequence as many times as it says, or else once."""
+        if not self._views or self._views[0] is not self.lens:
+            shards, traits = self.shards.update(viewed, self.lens)
+            once = shards.update(_first_copy, self.lens.n_copies)[0] if self.lens.n_copies > 1 else shards
+            self._views = self.lens, Traits.joined(traits), self._recut(once), self._recut(shards)
+        return self._views[2 + copies]
+
+    @property
+    def traits(self) -> Traits:
+        self.view()
+        return self._views[1]
+
+    def _recut(self, shards: Shards) -> Shards:
+        """Thinned to few events, the parts would cost more in overhead than in work."""
+        if not (self.lens.discounts and isinstance(shards, LocalShards) and self.totals.sum() < _MOST_TO_RECUT):
+            return shards
+        return LocalShards.of(Table.joined(shards.parts))
 
     def begin(self) -> Ascent:
         """Everything before the last ascent."""
@@ -68,7 +86,7 @@ class Course:
             lens = focusing.with_bursts(self.lens, engine.model.bursts, self.sample)
             self.lens = focusing.with_wander(lens, self.sample, n_events)
         engine.monitor.warnings = before  # which gains any doubts about the likelihood
-        learnt = learnt_likelihood(focusing.limited(self.engine, self.lens), self.view()[0])
+        learnt = learnt_likelihood(focusing.limited(self.engine, self.lens), self.view())
         self.engine = attrs.evolve(self.engine, likelihood=learnt)
         now = self._search(before)
         if self.lens.discounts:
@@ -96,21 +114,23 @@ class Course:
     def _search(self, warnings: list[str]) -> Ascent:
         """Afresh: the work and the warnings of an earlier try do not count."""
         self.engine.monitor.work, self.engine.monitor.warnings = 0.0, list(warnings)
-        return plan.begin(focusing.limited(self.engine, self.lens), self.view()[0])
+        return plan.begin(focusing.limited(self.engine, self.lens), self.view())
 
     def finish(self, now: Ascent, on_step: Callable[[Ascent], None]) -> plan.Outcome:
         """Converge from a point that :meth:`begin` or ``on_step`` gave."""
-        now = plan.converge(self.engine, now, on_step)
+        now = plan.converge(focusing.eased(self.engine, self.lens), now, on_step)
         self.engine.monitor.warnings += departures(self.engine, self.lens, lambda: self.sample, now.state)
         if self.lens.n_copies == 1:
             return plan.outcome(self.engine, now.state, now.converged)
-        return plan.outcome(self.engine, plan.moved_to(self.engine, now.state, self.view(1)[0]), now.converged)
+        return plan.outcome(self.engine, plan.moved_to(self.engine, now.state, self.view(copies=False)), now.converged)
 
     def salvage(self) -> plan.Outcome:
         """The outcome of a fit that was stopped early."""
         monitor = self.engine.monitor
         monitor.warnings.append("The fit was interrupted before it converged.")
-        return plan.outcome(self.engine, plan.moved_to(self.engine, monitor.kept, self.view(1)[0]), converged=False)
+        return plan.outcome(
+            self.engine, plan.moved_to(self.engine, monitor.kept, self.view(copies=False)), converged=False
+        )
 
     def unexplained(self) -> Array:
         """(D,) whether no shared shape explains each sequence, bursts and all."""

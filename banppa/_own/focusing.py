@@ -22,6 +22,7 @@ _ENOUGH_EVENTS = 20_000  # with so many, one copy shows all the detail that a pl
 # Nats that a shape must earn for each sequence, or else what the discount leaves of their noise would earn one. Slow
 # noise leaves more, since it is not the same in every direction.
 _GAIN, _GAIN_UNDER_DRIFT = 0.02, 0.04
+_LEEWAY = 4.0  # where the noise is not as any model has it, other sequences would move the shapes more than this does
 _PRICE_OF_A_SHAPE = 12.0  # further nats: about what one large burst that was not seen through would pay for one
 
 
@@ -85,8 +86,15 @@ def masses_of(state: State, edges: Array) -> Array:
     return np.diff([np.interp(at, nodes, row / row[-1]) for row in running])
 
 
+def eased(engine: Engine, lens: Lens) -> Engine:
+    """The engine, asked for no more precision than real noise leaves in the shapes."""
+    is_untidy = lens.sizes is not None or (lens.wander is not None and lens.wander.slope > 0)
+    return attrs.evolve(engine, leeway=_LEEWAY) if is_untidy else engine
+
+
 def limited(engine: Engine, lens: Lens, most: int | None = None) -> Engine:
     """The engine, with its search held to what the lens allows and to at most so many shapes."""
+    engine = eased(engine, lens)
     if (search := engine.model.search) is None:
         return engine
     caps = [cap for cap in (engine.model.n_components, lens.most_shapes, most) if cap]

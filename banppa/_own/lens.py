@@ -126,9 +126,9 @@ def restoring(totals: Array, expected: Array, worth: Array) -> Array:
     return worth + (1 - worth) * totals / (expected + SMALL)
 
 
-def viewed(records: Table, lens: Lens, n_copies: int) -> tuple[Table, Traits]:
+def viewed(records: Table, lens: Lens) -> tuple[Table, Traits]:
     """:meth:`Lens.view`, for shards."""
-    return lens.view(records, n_copies)
+    return lens.view(records, lens.n_copies)
 
 
 def _dealt(records: Table, amounts: Array, shares: Array, n_copies: int) -> Table:

@@ -5,7 +5,6 @@ import numpy as np
 from banppa._engine import plan
 from banppa._engine.regression import covariates_of
 from banppa._own.course import Course
-from banppa._own.lens import Traits
 from banppa._posterior.forecasting.precedents import precedents_of
 from banppa._posterior.posterior import Posterior
 from banppa._posterior.watch import watch_of
@@ -39,6 +38,6 @@ def posterior_from(course: Course, outcome: plan.Outcome, ids: tuple, clock: Clo
         precedents=precedents_of(shards, clock, course.totals),
         likelihood=engine.model.likelihood and engine.likelihood,
         lens=course.lens,
-        traits=Traits.joined(course.view(1)[1]),
+        traits=course.traits,
         unexplained=course.unexplained(),
     )

@@ -74,7 +74,7 @@ class Checkpoint:
         self._due = started + _PAUSE * (time.monotonic() - started)
 
     def _placed(self, state: State) -> Shards:
-        return self.course.view()[0].update(place, self.course.engine.likelihood, state.grid)[0]
+        return self.course.view().update(place, self.course.engine.likelihood, state.grid)[0]
 
     def _contents(self, now: Ascent) -> tuple[dict[str, Any], dict[str, Array]]:
         state, monitor = now.state, self.course.engine.monitor

@@ -13,6 +13,7 @@ Masses = Callable[[Array], Array]  # from (B + 1,) edges to (K, B) shares of som
 
 _COARSE = 1 / 16  # of the window. Across a longer interval a shape is far from level
 _STRAY_REPEATS = 0.01  # a smaller share of events that repeat an exact time does no harm
+_ENOUGH_RECORDS = 50_000  # to place the edges of a few hundred bins
 _DAMPING = 10  # events. A longer sequence has no more say than one of about this length
 
 
@@ -35,7 +36,8 @@ def positions_of(records: Table) -> Array:
 def even_edges(records: Table, amounts: Array, n_bins: int) -> Array:
     """The edges of at most so many bins. No cell of rounding, and no run of ties, is cut in two."""
     domain, owners, times = records.domain, records.owners(), positions_of(records)
-    order = np.argsort(times)
+    order = np.arange(0, len(times), 1 + len(times) // _ENOUGH_RECORDS)
+    order = order[np.argsort(times[order])]
     times, mass = times[order], (amounts * say_of(np.bincount(owners, amounts))[owners])[order].cumsum()
     # The odd offset keeps a bin's edge off the sums that equal weights give, where rounding would decide it.
     at = np.searchsorted(mass, mass[-1] * (np.arange(1, n_bins) + 0.0137) / n_bins)
