@@ -128,6 +128,15 @@ class Table:
     the event fell in. With ``starts`` and ``ends`` it is known only to lie in that interval, and ``times`` is
     the midpoint; on a periodic domain an interval may run past ``domain.end``, and wraps. With ``counts``
     too, the record stands for that many events (at least one).
+
+    Sequence d has the records from ``offsets[d]`` up to ``offsets[d + 1]``, and ``owners()`` gives each record's
+    sequence. ``covariates`` is None, or maps each name to a (D,) array of numbers or of text.
+
+    Times are plain numbers, never warped: the user's own, or for dates and durations a count of the events' unit.
+    ``domain`` has their ``start``, ``end`` and ``length``, whether the window is ``periodic``, the ``tick`` that
+    times were rounded to or 0, and ``cells(times)``, the start and end of the tick around each time. On a period,
+    times are folded; ``turns`` is then the cycle of each record, or None if that is unknown, and a weight stands
+    for ``n_turns`` cycles.
     """
 
     domain: Domain

@@ -91,7 +91,7 @@ class Course:
         now = self._search(before)
         if self.lens.discounts:
             now = now if engine.search else Ascent(ascent.relax(engine, now.state, _OUTLINE_SWEEPS))
-            if milder := focusing.reconsidered(self.lens, self.sample, n_events, now.state):
+            if milder := focusing.reconsidered(self.lens, self.sample, n_events, now.state, learnt):
                 self.lens = milder
                 now = self._search(before)
         return now

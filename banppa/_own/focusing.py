@@ -14,6 +14,8 @@ from banppa._own.sizes import sizes_of
 from banppa.bursts import Bursts
 from banppa.bursts._bins import Masses, has_repeats
 from banppa.bursts._wander import Wander
+from banppa.likelihoods import Likelihood
+from banppa.likelihoods._recording import recorded_on
 from banppa.steps._search import SearchPolicy
 
 # Copies give the shapes the detail that all the events show, while each still tells its weights no more than it should.
@@ -57,9 +59,9 @@ def with_wander(
     return attrs.evolve(lens, n_copies=n_copies, most_shapes=most_shapes, least_gain=float(price / max(effective, 1)))
 
 
-def reconsidered(lens: Lens, sample: Table, n_events: float, state: State) -> Lens | None:
+def reconsidered(lens: Lens, sample: Table, n_events: float, state: State, likelihood: Likelihood) -> Lens | None:
     """A milder lens, if the fitted shapes explain what had looked like noise, as under partial windows they may."""
-    shapes, plain = partial(masses_of, state), Lens(aligner=lens.aligner)
+    shapes, plain = partial(masses_of, state, likelihood=likelihood), Lens(aligner=lens.aligner)
     if (
         lens.provisional
         and (noise := Wander.of(*plain.aligned(sample)[:2], shapes))
@@ -79,9 +81,10 @@ def reconsidered(lens: Lens, sample: Table, n_events: float, state: State) -> Le
     )
 
 
-def masses_of(state: State, edges: Array) -> Array:
-    """(K, B) each shape's share of its events between these times."""
-    running = np.pad((state.latent.square * state.grid.widths).cumsum(1), ((0, 0), (1, 0)))
+def masses_of(state: State, edges: Array, likelihood: Likelihood | None = None) -> Array:
+    """(K, B) each shape's share of its events between these times, or with a likelihood, of its records."""
+    rates = recorded_on(state.grid, likelihood, state.latent.square) if likelihood else state.latent.square
+    running = np.pad((rates * state.grid.widths).cumsum(1), ((0, 0), (1, 0)))
     at, nodes = state.grid.warp.position(edges), np.append(0, state.grid.widths.cumsum())
     return np.diff([np.interp(at, nodes, row / row[-1]) for row in running])
 

@@ -63,7 +63,7 @@ def _stage(
     state = plan.begin(engine, LocalShards.of(lens.view(sample, 1, shifts)[0])).state
     for _ in range(_MOST_TURNS):
         state = ascent.relax(engine, state, _SWEEPS)
-        aligner = _aligner(by, state, worth, min(Aligner.reach_for(sample, spread), reach))
+        aligner = _aligner(engine, by, state, worth, min(Aligner.reach_for(sample, spread), reach))
         evidence = _tethered(aligner, *aligner.evidence(sample), first, sample.domain.length)
         aligner = aligner.learnt(evidence)
         before, shifts, spread = shifts, aligner.estimates(evidence)[groups], aligner.spread
@@ -102,14 +102,14 @@ def _credits(shard: Shard, state: State) -> Array:
     return np.array([shard.credited, shard.exposure(shapes) * state.gains.of(shard)])
 
 
-def _aligner(by: str | None, state: State, worth: float, reach: float) -> Aligner:
+def _aligner(engine: Engine, by: str | None, state: State, worth: float, reach: float) -> Aligner:
     domain = state.grid.warp.domain
     seen, exposure = np.concatenate(state.shards.collect(_credits, state), axis=1)
     means = (seen.sum(0) + SMALL) / (exposure.sum(0) + SMALL)
     expected = exposure * means
     excess = np.maximum(((seen - expected) ** 2 - expected).sum(0), SMALL)  # by the method of moments
     firmness = np.clip((expected**2).sum(0) / excess, *_FIRMNESS)
-    shapes = masses_of(state, np.linspace(domain.start, domain.end, N_BINS + 1))
+    shapes = masses_of(state, np.linspace(domain.start, domain.end, N_BINS + 1), engine.likelihood)
     return Aligner(by, shapes, firmness, means, state.gains, reach, worth)
 
 
