@@ -28,7 +28,9 @@ def sizes_of(records: Table, starts: Array, delays: Array) -> Array | None:
     edges, amounts = even_edges(records, amounts_of(records), _BINS), amounts_of(records)
     seen, begun = binned(records, amounts, edges), binned(records, starts, edges)
     totals = seen.sum(1, keepdims=True)
-    say = say_of(totals)
+    # A sequence with far larger bursts than is usual has its say lessened, or a few storms would decide.
+    shares = begun.sum(1, keepdims=True) / (totals + SMALL)
+    say = say_of(totals) * np.minimum(shares / (np.median(shares[totals > 0]) + SMALL), 1)
     begun *= totals / (begun.sum(1, keepdims=True) + SMALL)
     pooled = (say * begun).sum(0) + SMALL
     weights = (
