@@ -40,7 +40,7 @@ def test_datetimes_count_days_from_the_first_midnight(times):
     assert (events._data.clock.kind, events._data.clock.unit, events._data.clock.label) == ("datetime", "day", "date")
 
 
-@pytest.mark.parametrize("convert", [lambda t: t, list, lambda t: pl.Series(list(t.to_pydatetime()))])
+@pytest.mark.parametrize("convert", [lambda t: t, list, lambda t: pl.Series(t)])
 def test_a_time_zone_is_kept_and_time_is_elapsed(convert):
     local = INDEX.tz_localize("Europe/Paris")
     events = Events.from_sequences([convert(local)], unit="hours")
