@@ -5,9 +5,6 @@ it, where p is the pooled shape. Poisson noise gives z a variance of 1 in every 
 sequences share raises it in one direction. Noise of a sequence's own raises it in many: in all alike if it comes in
 short bursts, and in the smooth ones, in proportion to :math:`n_d`, if it is slow. So beyond the shared directions the
 variance is about :math:`\phi_d = \text{floor} + \text{slope} \cdot n_d`, and an event is worth :math:`1 / \phi_d`.
-
-The directions are found in some sequences and their variance is measured in others. Then chance, and whatever only a
-few sequences do, cannot pass for something shared.
 """
 
 import attrs
@@ -18,82 +15,15 @@ from banppa._base.types import Array
 from banppa._data.table import Table
 from banppa._numerics.tolerances import SMALL
 from banppa.bursts._bins import Masses, binned, even_edges, pooled_density, say_of, watched_in
+from banppa.bursts._spectrum import FOLDS, Spectrum
 
 _BINS = 48  # finer than the shapes that a search can tell apart, and leaving half the directions to show the floor
-_FOLDS = 8  # so that directions are found from nearly all the sequences
 _FEWEST_SEQUENCES = 12  # with fewer, what is shared cannot be told from what is not
-_LARGE = 0.05  # relative variance of a direction that moves about a tenth of a typical sequence's events
-# The shared directions end where the variance falls off a cliff: a sheer one, or a lower one with a steep first step.
-# Smooth noise falls by less. Its faint tail falls faster, so a faint direction needs a sheer cliff, and must be early.
-_CLIFF, _SHEER, _MOST_FAINT = 3.0, 8.0, 6
-_STEP = (1.8, 3.0)  # a step is steep if it falls by more than all before it together, taken between these limits
-_PLATEAU = 0.5  # it needs no such step after directions that fall more slowly than j to this power. Noise's is about 1
-# With no cliff, variances fall about as 1 / j, so direction j stands clear of the next by 1 / j of its variance. Other
-# sequences would give the same direction if that gap is this many times the variance's error, which is sqrt(2 / D).
-_CLEAR = 4.5
-_FEWEST_SHARED = 2  # even so, where any is large the evidence may ask for this many
-_STANDS_OUT = 2.5  # times. The first direction of smooth noise is seldom twice the fifth
-_LONGEST = 0.1  # slow noise grows with length, so it shows first in this share of the sequences
-_NEAR = 8  # directions after the shared ones, in which it is looked for
-_WANDERS = 0.45  # of the floor, above it. The longest sequences of Poisson data stay under 0.2
-_SURE = 3.0  # standard errors
-_NEGLIGIBLE = 0.15  # an excess of variance that widens no interval by more than 7%
 _DRIFTS = 0.6  # times the floor. Telling starts from echoes is imperfect, and leaves up to about this much
 _UNUSUAL = 2.0  # a sequence with over this many times the usual noise is discounted by the excess
 _UNEXPLAINED = 8.0  # and with this many, no shared shape explains it
 _FEWEST_EVENTS = 10  # for that to be said of it. Among fewer, two in one bin would be enough
 _UNEXPLAINED_SHARE = 0.02  # of the events, above which such sequences would earn shapes of their own
-
-
-@attrs.frozen(eq=False)
-class _Spectrum:
-    variances: Array  # (B - 1,) along each direction, in sequences that did not choose it
-    eigenvalues: Array  # (B,) the same in those that did: too high, but less noisy
-    directions: Array  # (B, B) columns, from all the sequences
-    size: float  # the events of a typical sequence
-    error: float  # the relative standard error of a variance
-
-    @classmethod
-    def of(cls, residuals: Array, totals: Array, say: Array, folds: Array) -> "_Spectrum":
-        weighted = residuals * np.sqrt(say / say.sum())[:, None]
-        parts = np.array([weighted[folds == fold].T @ weighted[folds == fold] for fold in range(_FOLDS)])
-        whole = parts.sum(0)
-        values, vectors = (x[..., ::-1] for x in np.linalg.eigh(np.array([whole, *(whole - parts)])))
-        variances = np.einsum("fbj,fbj->j", vectors[1:], parts @ vectors[1:])[:-1]
-        size, error = say @ totals / say.sum(), np.sqrt(2 * say @ say) / say.sum()
-        return cls(variances, values[0], vectors[0], float(size), float(error))
-
-    @property
-    def floor(self) -> float:
-        return float(self.variances[len(self.variances) // 2 :].mean())
-
-    @property
-    def n_large(self) -> int:
-        return int((self.variances - self.floor > _LARGE * self.size).sum())
-
-    def level(self, n_shared: int) -> float:
-        """The variance after the shared directions. The very next is skipped, since it may be a faint shape's."""
-        following = self.variances[n_shared + 1 : n_shared + 5]
-        return float(following.mean()) if len(following) else self.floor
-
-    def n_faint(self) -> int:
-        """The first few directions that stand out from those after them."""
-        first = self.variances[:_FEWEST_SHARED] - self.floor
-        return int((first > _STANDS_OUT * max(self.level(_FEWEST_SHARED) - self.floor, self.floor * self.error)).sum())
-
-    def cliff(self) -> int:
-        """The directions before the last cliff."""
-        excess, own = self.variances - self.floor, self.eigenvalues - self.floor
-        for count in range(len(excess) // 2, 0, -1):
-            last, below = excess[count - 1], max(self.level(count) - self.floor, self.floor * self.error)
-            large = last > _LARGE * self.size
-            if (large or count <= _MOST_FAINT) and last > _SHEER * below:
-                return count
-            fall = own[0] / max(own[count - 1], SMALL)
-            steep = own[count - 1] > np.clip(fall, *_STEP) * own[count]
-            if large and last > _CLIFF * below and (steep or fall < count**_PLATEAU):
-                return count
-        return 0
 
 
 @storable("wander")
@@ -141,7 +71,7 @@ class Wander:
             return None
         edges = even_edges(records, amounts, _BINS)
         density, domain = pooled_density(records, amounts, edges), records.domain
-        if len(density) < _FOLDS:
+        if len(density) < FOLDS:
             return None
         expected = density[None] if shapes is None else shapes(edges) / np.diff(edges)
         now = cls(edges, density, expected, np.zeros((len(density), 0)))
@@ -150,39 +80,21 @@ class Wander:
         used = (records.totals() > 1) & (n_free > 0)
         if used.sum() < _FEWEST_SEQUENCES:
             return None
-        residuals, totals, n_free, folds = residuals[used], totals[used], n_free[used], keys[used] % _FOLDS
+        residuals, totals, n_free, folds = residuals[used], totals[used], n_free[used], keys[used] % FOLDS
         # At first nothing is known to be shared, so a sequence's noise is judged against its length.
         noise = (residuals**2).sum(1) / (n_free + totals)
         noise /= np.median(noise) + SMALL
-        resolved = int(np.sqrt(len(totals) / 2) / _CLEAR)
         for _ in range(2):
-            spectrum = _Spectrum.of(residuals, totals, say_of(totals) / np.maximum(noise / _UNUSUAL, 1), folds)
-            n_clear = max(min(spectrum.n_large, resolved), _FEWEST_SHARED) if spectrum.n_large else spectrum.n_faint()
-            n_shared = max(spectrum.cliff(), n_clear if shapes is None else 0)
-            # Directions that were found with error leave some of the shared variance to the others.
-            least, doubt = 1 + 2 * n_shared / len(totals) + _NEGLIGIBLE, _SURE * spectrum.error
-            floor = spectrum.floor if spectrum.floor > least + doubt / 3 else 1.0
-            level, longest = spectrum.level(n_shared), totals >= np.quantile(totals, 1 - _LONGEST)
-            near = np.median(((residuals[longest] @ spectrum.directions[:, n_shared + 1 :][:, :_NEAR]) ** 2).mean(1))
-            slope = max((level - floor) / spectrum.size, (near - floor) / np.median(totals[longest]))
+            spectrum = Spectrum.of(residuals, totals, say_of(totals) / np.maximum(noise / _UNUSUAL, 1), folds)
+            n_shared = spectrum.n_shared() if shapes is None else spectrum.cliff()
             # Once seen, slow noise is believed until fitted shapes leave no more than half as much as would show it.
-            margin = 1.0 if shapes is None else 0.5
-            slope *= level / floor - 1 > margin * (least - 1 + doubt / 2) or near / floor - 1 > margin * _WANDERS
-            now = attrs.evolve(
-                now, directions=spectrum.directions[:, :n_shared], floor=floor, slope=float(slope), usual=1.0
-            )
+            floor, slope = spectrum.noise(n_shared, residuals, totals, margin=1.0 if shapes is None else 0.5)
+            now = attrs.evolve(now, directions=spectrum.directions[:, :n_shared], floor=floor, slope=slope, usual=1.0)
             noise = now._noise(residuals, totals, n_free)
             now = attrs.evolve(now, usual=max(float(np.median(noise)), 1 / (floor + slope * spectrum.size)))
             noise /= now.usual
-        n_large = spectrum.n_large
-        # Some shapes are too faint to show here: more, the more sequences and the more large directions there are.
-        most = max(n_shared, n_large + max(resolved - _FEWEST_SHARED, 1, n_large // 2))
-        return attrs.evolve(
-            now,
-            most_if_still=1 + most,
-            size=spectrum.size,
-            stray=float(totals[noise > _UNEXPLAINED].sum() / totals.sum()),
-        )
+        stray = float(totals[noise > _UNEXPLAINED].sum() / totals.sum())
+        return attrs.evolve(now, most_if_still=1 + max(n_shared, spectrum.n_possible), size=spectrum.size, stray=stray)
 
     def _residuals(self, records: Table, amounts: Array) -> tuple[Array, Array, Array]:
         """(D, B) z, and each sequence's events and degrees of freedom."""
