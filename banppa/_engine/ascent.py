@@ -64,9 +64,9 @@ def information(state: State) -> float:
     return float(max(np.linalg.eigvalsh(scaled @ scaled.T)[0], _LEAST_INFORMATION))
 
 
-def patience(state: State) -> int:
+def patience(engine: Engine, state: State) -> int:
     """Sweeps enough for the slowest blend of shapes to move."""
-    return int(min(_SWEEPS_APART / information(state), _MOST_PATIENCE))
+    return int(min(_SWEEPS_APART / information(state), _MOST_PATIENCE / engine.leeway))
 
 
 def _solved(engine: Engine, state: State, sums: Array) -> State:
@@ -88,7 +88,7 @@ def _average(engine: Engine, state: State, n_sweeps: int) -> tuple[State, Array]
 
 def _sample(engine: Engine, now: Ascent, n_left: int) -> Ascent:
     """One block of sampled sweeps. The chain has settled when two blocks' shapes agree within their noise."""
-    wanted = patience(now.state) * min(_QUIET_EVENTS / now.state.sizes.sum(), 1)
+    wanted = patience(engine, now.state) * min(_QUIET_EVENTS / now.state.sizes.sum(), 1)
     n_sweeps = min(max(int(min(wanted, _BLOCK_WORK / engine.cost(now.state))), _SHORTEST_BLOCK), n_left)
     state, sums = _average(engine, now.state, n_sweeps)
     if now.trail.shape == sums.shape:
@@ -96,7 +96,7 @@ def _sample(engine: Engine, now: Ascent, n_left: int) -> Ascent:
         drift = np.abs(shapes[0] - shapes[1]).sum(1) / 2
         # Shapes that the data hardly tells apart wander for ever, so the test eases as the work mounts.
         allowed = 1 + now.n_sweeps * engine.cost(state) / _BLOCK_WORK
-        if np.mean(drift / (_SLACK + _NOISE / np.sqrt(state.sizes + 1))) < allowed:
+        if np.mean(drift / (engine.leeway * _SLACK + _NOISE / np.sqrt(state.sizes + 1))) < allowed:
             return _end_of_round(_solved(engine, state, (sums + now.trail) / 2), now.n_sweeps + n_sweeps)
     return Ascent(state, now.n_sweeps + n_sweeps, sums)
 

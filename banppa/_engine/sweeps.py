@@ -67,6 +67,7 @@ class Engine:
     seed: int
     monitor: Monitor
     gains: Gains = attrs.Factory(Gains)  # with nothing learnt
+    leeway: float = 1.0  # how many times sooner, and less exactly, a sampled fit may settle
 
     def grid(self, warp: Warp, n_inducing: int) -> Nodes:
         return Nodes.even(warp, nodes_for(self.model, n_inducing), whole=self.local.sampled)

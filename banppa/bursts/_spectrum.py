@@ -26,7 +26,7 @@ _LONGEST = 0.1  # slow noise grows with length, so it shows first in this share 
 _NEAR = 8  # directions after the shared ones, in which it is looked for
 _WANDERS = 0.45  # of the floor, above it. The longest sequences of Poisson data stay under 0.2
 _SURE = 3.0  # standard errors
-_NEGLIGIBLE = 0.15  # an excess of variance that widens no interval by more than 7%
+_NEGLIGIBLE = 0.1  # an excess of variance that widens no interval by more than 5%
 
 
 @attrs.frozen(eq=False)

@@ -39,10 +39,10 @@ def polish(engine: Engine, now: Judged, goal: float | None = None) -> Judged:
     while goal is None or now.evidence < goal:
         before, now = now, refit(engine, now.state, n_sweeps)
         gain, n_sweeps = now.evidence - before.evidence, 2 * n_sweeps
-        if n_sweeps > min(ascent.patience(now.state), _LONGEST_WORK / engine.cost(now.state)):
+        if n_sweeps > min(ascent.patience(engine, now.state), _LONGEST_WORK / engine.cost(now.state)):
             break
         # Where shapes overlap, progress is slow and steady, so a short stretch may show less than the noise.
-        hope = gain + (now.doubt if 4 * n_sweeps <= ascent.patience(now.state) else -now.doubt)
+        hope = gain + (now.doubt if 4 * n_sweeps <= ascent.patience(engine, now.state) else -now.doubt)
         if hope <= 0 or (goal is not None and goal - now.evidence > _STRETCHES_TO_GO * (hope + now.doubt)):
             break
     return now
