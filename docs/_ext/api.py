@@ -10,6 +10,7 @@ from sphinx.domains.python import PyAttribute, PyProperty
 from sphinx.util.docutils import SphinxDirective
 
 _PLAINER = {  # annotations as autodoc writes them, and as the source does
+    r"[~\w.]*_Buffer \|.*?_NestedSequence\[(bool \| int \| float \| )?complex \| \w+ \| \w+\]": "ArrayLike",
     r"[~\w.]*ndarray\[.*?dtype\[[^\]]*\]\]": "ndarray",
     r"[~\w.]*NDArray\[[^\]]*\]|\bArray\b": "ndarray",
     r"~?banppa\.[\w.]*\.(\w+)": r"\1",

@@ -4,6 +4,7 @@ import contextlib
 import io
 import os
 import traceback
+import warnings
 from pathlib import Path
 from typing import ClassVar
 
@@ -14,6 +15,8 @@ from sphinx.ext.doctest import DocTestBuilder
 from sphinx.util import logging
 from sphinx.util.docutils import SphinxDirective
 
+from banppa import BanppaWarning
+
 LOG = logging.getLogger(__name__)
 
 
@@ -21,6 +24,19 @@ def fail(env, message, location):
     """Warn now, and again in every later build until the page is mended."""
     LOG.warning(message, location=location)
     env.note_reread()
+
+
+@contextlib.contextmanager
+def printing_warnings(printed):
+    """Add the package's warnings to an example's output, unless it printed them itself."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BanppaWarning)
+        yield
+    for warning in caught:
+        if not issubclass(warning.category, BanppaWarning):
+            warnings.showwarning(warning.message, warning.category, warning.filename, warning.lineno)
+        elif " ".join(str(warning.message).split()) not in " ".join(printed.getvalue().split()):
+            print(f"{warning.category.__name__}: {warning.message}", file=printed)
 
 
 class Example(SphinxDirective):
@@ -37,7 +53,8 @@ class Example(SphinxDirective):
         code, printed = "\n".join(self.content), io.StringIO()
         try:
             with plt.rc_context(self.config.plot_rcparams), contextlib.redirect_stdout(printed):
-                self.execute(code)
+                with printing_warnings(printed):
+                    self.execute(code)
                 figures = [self.publish(plt.figure(number)) for number in plt.get_fignums()]
         except Exception:
             fail(self.env, f"The example failed.\n{printed.getvalue()}{traceback.format_exc()}", self.get_location())
