@@ -54,7 +54,7 @@ def test_every_advised_setting_parses(nodes):
         positional = ["--out", "unused"] if FLAGS[flag] == "fit" else ["model", "file"]
         args = COMMANDS[FLAGS[flag]].parse_args([*positional, *words])
         if flag == "--set":
-            fields.model_from({}, args.set)
+            fields.model_from({"preset": "auto" if "." in name else "lppa"}, args.set)  # only auto has every part
         else:
             assert options.keywords({name: getattr(args, name)})[name] == value[0], text
 
