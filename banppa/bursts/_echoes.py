@@ -15,6 +15,7 @@ _RUNG = 4  # between time scales. A mixture of exponentials this far apart follo
 _MOST_SCALES = 7  # which reach from a quarter of an hour to a fifth of a second
 _BINS = 256  # of the pooled shape, so that a sharp peak that all sequences share is no burst
 _KNOTS = 17  # of a sequence's multiple of that shape: enough for a few shapes, and far coarser than an echo
+_KNOTS_PER_SHAPE = 3  # where there are many, or else a sequence's narrow peak would pass for a burst
 _FIRMNESS = (0.3, 2.0)  # limits on the Gamma shape of the prior at each knot. Any firmer, and echoes would eat shapes
 # Every scale starts this faint. EM then raises it fast where bursts stand out, and hardly at all where events are so
 # dense that an echo cannot be told from the rate. There it is safer to count every event a little.
@@ -44,6 +45,7 @@ class Echoes(Bursts):
     """Learnt: the share that come in the same batch as another."""
     _excess: float = 0.0  # b, by which a cell's variance over its mean exceeds 1
     _firmness: float = _FIRMNESS[0]  # one over the relative variance of a sequence's multiple of the pooled shape
+    _n_knots: int = _KNOTS
     _edges: tuple[float, ...] = attrs.field(default=(), converter=floats, repr=False)
     _density: tuple[float, ...] = attrs.field(default=(), converter=floats, repr=False)
 
@@ -56,12 +58,14 @@ class Echoes(Bursts):
         now = attrs.evolve(
             self, edges=edges, density=pooled_density(records, amounts, edges), excess=0.0, firmness=_FIRMNESS[0]
         )
+        n_knots = max(_KNOTS, _KNOTS_PER_SHAPE * noise.directions.shape[1] if noise else 0)
+        now = attrs.evolve(now, n_knots=n_knots)
         rows = np.flatnonzero(records.totals())
         records = records.take(rows[:: 1 + len(amounts) // _LEARNING_EVENTS])
         scales = self._ladder(records)
         # Echoes first earn their place against a rate that each sequence is free to bend. Only then is it held firmer.
         now, chances = _learnt(attrs.evolve(now, scales=scales, strengths=np.full(len(scales), _FAINT)), records)
-        coarse = even_edges(records, amounts_of(records), _KNOTS - 1)
+        coarse = even_edges(records, amounts_of(records), n_knots - 1)
         for _ in range(2):
             now, chances = _learnt(attrs.evolve(now, firmness=_firmness(records, chances, coarse)), records)
         shown = repeated or sum(now.strengths) + now.repeats > (_FAINTEST if noise else _UNSUPPORTED)
@@ -134,8 +138,8 @@ def _decluster(model: Echoes, records: Table) -> tuple[Array, Array]:
     from banppa._numerics.loops.echoes import decluster
 
     edges, density = np.array(model._edges), np.array(model._density)
-    knots = np.append(0, (density * np.diff(edges)).cumsum()) * (_KNOTS - 1)
-    hats = np.maximum(1 - np.abs((knots[1:] + knots[:-1]) / 2 - np.arange(_KNOTS)[:, None]), 0)
+    knots = np.append(0, (density * np.diff(edges)).cumsum()) * (model._n_knots - 1)
+    hats = np.maximum(1 - np.abs((knots[1:] + knots[:-1]) / 2 - np.arange(model._n_knots)[:, None]), 0)
     bins, times = bins_of(records, edges), records.times
     order: Array | slice = slice(None)
     if records.turns is not None:
