@@ -23,7 +23,7 @@ _CLEAR = 4.5
 _FEWEST_SHARED = 2  # even so, where any is large the evidence may ask for this many
 _STANDS_OUT = 2.5  # times. The first direction of smooth noise is seldom twice the fifth
 _LONGEST = 0.1  # slow noise grows with length, so it shows first in this share of the sequences
-_NEAR = 8  # directions after the shared ones, in which it is looked for
+_SMOOTH = 8  # directions in which it is looked for
 _WANDERS = 0.45  # of the floor, above it. The longest sequences of Poisson data stay under 0.2
 _SURE = 3.0  # standard errors
 _NEGLIGIBLE = 0.1  # an excess of variance that widens no interval by more than 5%
@@ -36,7 +36,7 @@ class Spectrum:
     directions: Array  # (B, B) columns, from all the sequences
     size: float  # the events of a typical sequence
     error: float  # the relative standard error of a variance
-    n_sequences: int
+    say: Array  # (D,) each sequence's weight
 
     @classmethod
     def of(cls, residuals: Array, totals: Array, say: Array, folds: Array) -> "Spectrum":
@@ -46,7 +46,7 @@ class Spectrum:
         values, vectors = (x[..., ::-1] for x in np.linalg.eigh(np.array([whole, *(whole - parts)])))
         variances = np.einsum("fbj,fbj->j", vectors[1:], parts @ vectors[1:])[:-1]
         size, error = say @ totals / say.sum(), np.sqrt(2 * say @ say) / say.sum()
-        return cls(variances, values[0], vectors[0], float(size), float(error), len(totals))
+        return cls(variances, values[0], vectors[0], float(size), float(error), say)
 
     @property
     def floor(self) -> float:
@@ -58,7 +58,7 @@ class Spectrum:
 
     @property
     def n_resolved(self) -> int:
-        return int(np.sqrt(self.n_sequences / 2) / _CLEAR)
+        return int(np.sqrt(len(self.say) / 2) / _CLEAR)
 
     @property
     def n_possible(self) -> int:
@@ -96,13 +96,22 @@ class Spectrum:
     def noise(self, n_shared: int, residuals: Array, totals: Array, margin: float) -> tuple[float, float]:
         """The floor and the slope of the variance beyond the shared directions: 1 and 0, unless surely more."""
         # Directions that were found with error leave some of the shared variance to the others.
-        least, doubt = 2 * n_shared / self.n_sequences + _NEGLIGIBLE, _SURE * self.error
+        least, doubt = 2 * n_shared / len(self.say) + _NEGLIGIBLE, _SURE * self.error
         floor, level = self.floor if self.floor > 1 + least + doubt / 3 else 1.0, self.level(n_shared)
-        longest = totals >= np.quantile(totals, 1 - _LONGEST)
-        near = np.median(((residuals[longest] @ self.directions[:, n_shared + 1 :][:, :_NEAR]) ** 2).mean(1))
-        length = np.median(totals[longest])
-        # The longest helped to choose these directions, which shows when they are few or short beside the bins.
-        wanders = max(_WANDERS, 2 * len(self.directions) / self.n_sequences, len(self.directions) / length / 2)
-        if level / floor - 1 <= margin * (least + doubt / 2) and near / floor - 1 <= margin * wanders:
+        longest, smooth = totals >= np.quantile(totals, 1 - _LONGEST), (residuals @ self._smooth(n_shared)) ** 2
+        typical, near = np.average(smooth.mean(1), weights=self.say), np.median(smooth[longest].mean(1))
+        chances = (
+            (level, least + doubt / 2),
+            (typical, least + doubt / np.sqrt(smooth.shape[1])),
+            (near, max(_WANDERS, _SURE * np.sqrt(np.pi / smooth[longest].size))),  # the error of that median
+        )
+        if all(variance / floor - 1 <= margin * chance for variance, chance in chances):
             return floor, 0.0
-        return floor, float(max((level - floor) / self.size, (near - floor) / length))
+        return floor, float(max((max(level, typical) - floor) / self.size, (near - floor) / np.median(totals[longest])))
+
+    def _smooth(self, n_shared: int) -> Array:
+        """(B, n) the smoothest directions that are not shared. The data did not choose them, so they are fair."""
+        n_bins, shared = len(self.directions), self.directions[:, :n_shared]
+        orders = np.arange(1, min(n_shared + _SMOOTH + 1, n_bins))
+        waves = np.cos(np.pi * np.outer(np.arange(n_bins) + 0.5, orders) / n_bins)
+        return np.linalg.svd(waves - shared @ (shared.T @ waves), full_matrices=False)[0][:, : len(orders) - n_shared]

@@ -173,7 +173,7 @@ def test_a_fit_too_big_for_memory_is_refused_before_any_work(data, settings):
         (lambda events: banppa.build(n_components=0), "1 or more"),
         (lambda events: banppa.build(n_inducing=2.5), "whole number"),
         (lambda events: banppa.build(warp="yes"), "True or False"),
-        (lambda events: banppa.build("banppa", local="gibbs"), "allocation='dirichlet'"),
+        (lambda events: banppa.build("lppa", local="gibbs"), "allocation='dirichlet'"),
         (lambda events: banppa.build(n_nodes="exact"), "search=False"),
         (lambda events: banppa.fit(events, seed=-1), "seed"),
         (lambda events: banppa.fit(events, n_threads=0), "n_threads"),

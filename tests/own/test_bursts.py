@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import banppa
 from banppa import Events
 from banppa.bursts import Bursts
+from banppa.bursts._wander import Wander
 from banppa.testing import check_bursts
 
 SMALL = family(three_bumps, [0.5] * 3, 120, 25)
@@ -78,6 +79,15 @@ def test_on_poisson_data_the_fit_is_the_plain_one():
     with_bursts, plain = (banppa.fit(SMALL().train, bursts=on) for on in (True, False))
     assert with_bursts.burstiness is None
     assert_array_equal(with_bursts.weights, plain.weights)
+
+
+@pytest.mark.parametrize(("n_sequences", "length"), [(40, 40), (100, 50), (300, 50), (300, 3)])
+def test_poisson_sequences_of_one_length_show_no_noise(n_sequences, length):
+    """Directions that the data chose have a high variance by chance, most of all when lengths are equal."""
+    for rng in map(np.random.default_rng, range(5)):
+        picks = (rng.choice([5, 12, 19], rng.poisson(length), p=rng.dirichlet([0.5] * 3)) for _ in range(n_sequences))
+        table = Events.from_sequences([rng.normal(centres, 2) for centres in picks])._data.table
+        assert not Wander.of(table, np.ones(len(table.times))).matters
 
 
 def test_new_sequences_are_seen_as_the_fitted_ones_were(tmp_path):
