@@ -17,6 +17,7 @@ from banppa._engine.start import start
 from banppa._engine.sweeps import Engine, State
 
 _FEWEST_PASSES = 4  # in settling. The labels are already drawn from the posterior, so a few suffice
+_WARM = 3  # a chain that has converged is given this many times less work than a new one
 _IN_USE = 0.01  # the share of the events above which a component counts as a shape
 
 
@@ -102,7 +103,8 @@ def _settle(shard: Shard, local: LocalStep, given: Broadcast, n_passes: int) -> 
 
 def outcome(engine: Engine, state: State, converged: bool) -> Outcome:
     """Settle the weights, with the shapes fixed."""
-    n_passes = settling_passes(sum(state.shards.collect(_n_events)), _FEWEST_PASSES)
+    n_events = sum(state.shards.collect(_n_events))
+    n_passes = settling_passes(n_events * (_WARM if engine.local.sampled else 1), _FEWEST_PASSES)
     state = state.with_gains(state.gains.settled)
     settled, results = state.shards.update(_settle, engine.local, engine.broadcast(state), n_passes)
     params, parts = zip(*results, strict=True)
