@@ -22,6 +22,7 @@ QUANTILES = {
 @pytest.mark.parametrize("name", QUANTILES)
 @pytest.mark.parametrize("warp", [Warp(Domain(10, 30), 0.6, 0.1, 0.01), Warp(Domain(0, 20, periodic=True))])
 def test_the_transfer_is_that_of_simulated_lags(name, warp):
+    """The share of each bin's events that is recorded in each other bin equals that of simulated lags."""
     rng, domain, edges = np.random.default_rng(0), warp.domain, warp.times(np.linspace(0, 1, 13))
     times = rng.uniform(edges[:-1], edges[1:], (20_000, 12)) + QUANTILES[name](rng.random((20_000, 12)))
     times = times % domain.length if domain.periodic else times
@@ -31,6 +32,7 @@ def test_the_transfer_is_that_of_simulated_lags(name, warp):
 
 @pytest.mark.parametrize("n_nodes", [30, MOST_BINS + 300])
 def test_spreading_is_the_transpose_of_integrating(n_nodes):
+    """Under lags, spreading amounts onto the nodes is the transpose of integrating over intervals."""
     rng, nodes = np.random.default_rng(0), Nodes.even(Warp(Domain(0, 20)), n_nodes)
     spans = nodes.spans(np.array([0, 1, 1]), np.array([0.0, 3, 11]), np.array([20.0, 5, 19]), np.ones(3), 2)
     spans = lagged(spans, Lags(tuple(3 * LEVELS)), nodes)
@@ -39,6 +41,7 @@ def test_spreading_is_the_transpose_of_integrating(n_nodes):
 
 
 def test_the_likelihood_of_batches_is_negative_binomial():
+    """The likelihood of overdispersed counts equals SciPy's negative binomial, up to the factorials."""
     means, counts = np.array([0.3, 2, 7, 1, 40]), np.array([0, 5, 3, 0, 61])
     for ratio in (1.01, 2, 30):
         found = _batches.log_likelihood(ratio, counts[counts > 0], means[counts > 0], means.sum())
@@ -47,6 +50,7 @@ def test_the_likelihood_of_batches_is_negative_binomial():
 
 
 def test_the_batches_in_negative_binomial_counts_are_poisson_under_any_exposure():
+    """The batches that are drawn from negative binomial counts have a Poisson mean and variance."""
     rng, size, domain = np.random.default_rng(0), 4000, Domain(0, 1)
     counts = stats.nbinom.rvs(6 / (4 - 1), 1 / 4, size=size, random_state=rng)
     offsets, ones = np.append(0, (counts > 0).cumsum()), np.ones(np.count_nonzero(counts))
@@ -57,6 +61,7 @@ def test_the_batches_in_negative_binomial_counts_are_poisson_under_any_exposure(
 
 
 def test_discounted_counts_stay_whole_and_keep_their_mean():
+    """Counts that are divided by a variance ratio stay whole, and are right on average."""
     tally = Tally(np.arange(0, 301, 3), np.tile(np.arange(3), 100), np.tile([1.0, 7, 2], 100), None, 0.0)
     found = _batches.discounted(tally, 2.5, (np.arange(100) + 0.5) / 100)
     assert (found.values == found.values.round()).all()
