@@ -11,6 +11,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 import banppa
@@ -43,16 +44,13 @@ def load(folder, name):
 
 
 def counts_of(events, edges):
-    times = (events.sequence(name) for name in events.ids)
+    """Rounded times are spread over their tick, or else bins that hold no tick would be empty."""
+    rng, times = np.random.default_rng(0), [events.sequence(name) for name in events.ids]
     if events.period:
-        times = (np.asarray(t.hour + t.minute / 60 + t.second / 3600) for t in map(_index, times))
+        times = [t.hour + t.minute / 60 + t.second / 3600 for t in map(pd.DatetimeIndex, times)]
+    else:
+        times = [np.clip(t + events.resolution * rng.uniform(-0.5, 0.5, len(t)), *edges[[0, -1]]) for t in times]
     return np.array([np.histogram(t, edges)[0] for t in times], float)
-
-
-def _index(times):
-    import pandas as pd
-
-    return pd.DatetimeIndex(times)
 
 
 def ours(events, edges, seed, **settings):

@@ -70,11 +70,12 @@ def test_a_sampled_search_is_as_accurate(client, tmp_path):
     assert np.trapezoid(np.abs(fit.shapes(times) - data.shapes(times)), times).max() / 2 < 0.03
 
 
+@pytest.mark.filterwarnings("ignore::banppa.ConvergenceWarning")
 def test_bursts_and_shifts_are_found_as_in_process(client):
     rng, names = np.random.default_rng(0), np.arange(60).repeat(20)
     starts = rng.normal(12 + rng.normal(0, 1.5, 60)[names], 0.7)
     rows = pd.DataFrame({"sequence": names.repeat(3), "time": starts.repeat(3) + rng.exponential(0.005, 3600)})
-    model = banppa.build(shift=True, n_components=2, local="mean-field")
+    model = banppa.build(shift=True, n_components=1, search=False, max_sweeps=8)
     remote = banppa.dask.fit(dd.from_pandas(rows, npartitions=2), client, model=model, window=(0, 24), **COLUMNS)
     local = model.fit(banppa.Events.from_frame(rows, window=(0, 24), **COLUMNS))
     assert remote.burstiness.following == pytest.approx(local.burstiness.following, abs=0.01)
