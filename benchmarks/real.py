@@ -128,9 +128,10 @@ def main():
         rows = np.array([split_once(events, WINDOWS[name] or (0, 24), seed) for seed in range(options.splits)])
         *_, agreement, _, their_agreement, gain, their_gain = rows.mean(0)
         counts, ranks = (" ".join(f"{n:.0f}" for n in found.ravel()) for found in (rows[:, :2], rows[:, 3]))
+        ratio = f"{gain / their_gain:.2f}" if their_gain > 0 else f"none: {gain:+.4f} against {their_gain:+.4f}"
         sizes = f"{len(events)}, {events.n_events}"
         print(
-            f"{name}, {sizes}, {counts}, {agreement:.2f}, {ranks}, {their_agreement:.2f}, {gain / their_gain:.2f}",
+            f"{name}, {sizes}, {counts}, {agreement:.2f}, {ranks}, {their_agreement:.2f}, {ratio}",
             flush=True,
         )
 
