@@ -10,7 +10,7 @@ from banppa._api.events import Events
 from banppa._api.presets import build
 from banppa._base.component import require_whole
 from banppa._base.errors import DataError, warn
-from banppa._base.remedies import Message, Setting
+from banppa._base.remedies import Setting, message_of
 from banppa._base.types import Array
 from banppa._base.wording import count_of
 from banppa._data.dataset import Dataset, dataset_of
@@ -139,7 +139,7 @@ class ShapeTransformer(TransformerMixin, BaseEstimator):
         try:
             return Events.from_sequences(X, period=self.period, resolution=self.resolution, **options)
         except DataError as error:
-            advised = {part.name for part in Message(str(error)).parts if isinstance(part, Setting)}
+            advised = {part.name for part in message_of(error).parts if isinstance(part, Setting)}
             if advised <= self.get_params().keys():
                 raise
             lacking = ", ".join(sorted(advised - self.get_params().keys()))

@@ -69,7 +69,7 @@ class Fit:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What the fit warned of."""
-        return self._posterior.warnings
+        return tuple(map(str, self._posterior.warnings))
 
     @property
     def history(self) -> tuple[Sweep, ...]:

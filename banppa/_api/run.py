@@ -15,6 +15,7 @@ from banppa._engine.shards import Shards
 from banppa._own.course import Course
 from banppa._plugins.parts import engine_for
 from banppa._posterior.outcome import posterior_from
+from banppa._posterior.posterior import posterior_of
 from banppa._storage.checkpoints import Checkpoint
 from banppa._times.clock import Clock
 
@@ -46,7 +47,7 @@ class Run:
                 if course.engine.monitor.kept is None or not is_interrupt(error):
                     raise
                 raise FitInterrupted(Fit(posterior_from(course, course.salvage(), ids, clock))) from None
-        for message in fit.warnings:
+        for message in posterior_of(fit).warnings:
             warn(message, ConvergenceWarning)
         return fit
 

@@ -2,8 +2,9 @@
 
     raise DataError(f"Found {found}. Remove such rows, or pass " + setting("missing", "drop") + ".")
 
-reads ``missing="drop"`` in Python, and ``--missing drop`` on the command line. ``+`` and ``str()`` keep the parts.
-An f-string, ``join`` or a slice gives plain text in Python's words.
+reads ``missing="drop"`` in Python, and ``--missing drop`` on the command line. ``+`` keeps the parts, and
+:func:`message_of` finds them in an error or a warning. ``str()``, an f-string, ``join`` or a slice gives plain text in
+Python's words. Users get only that, since serializers refuse a subclass of ``str``.
 """
 
 from collections.abc import Callable
@@ -44,9 +45,6 @@ class Message(str):
     def __radd__(self, other: str) -> "Message":
         return Message(other, self) if isinstance(other, str) else NotImplemented
 
-    def __str__(self) -> str:
-        return self  # so that str(error) and str(warning) keep the parts
-
     def __reduce__(self) -> tuple[Any, ...]:
         return Message, self.parts
 
@@ -67,6 +65,11 @@ def named(name: str) -> Message:
 def in_python(text: str, otherwise: str = "") -> Message:
     """Words for a Python user alone, such as the name of a method."""
     return Message(Aside(text, otherwise))
+
+
+def message_of(raised: BaseException) -> Message:
+    """What an error or a warning says, with any parts."""
+    return next((arg for arg in raised.args if isinstance(arg, Message)), Message(str(raised)))
 
 
 def reworded(message: str, spell: Callable[[Setting], str]) -> str:

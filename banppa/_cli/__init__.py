@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator, Sequence
 
 from banppa._base.errors import BanppaError, ConfigurationError, is_interrupt
+from banppa._base.remedies import message_of
 from banppa._cli import advice, applying, console, fitting
 from banppa._cli.console import Status
 from banppa._cli.parser import build_parser
@@ -27,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         console.tell("interrupted.")
         return Status.INTERRUPTED
     except BanppaError as error:
-        console.tell(f"error: {advice.with_flags(str(error))}")
+        console.tell(f"error: {advice.with_flags(message_of(error))}")
         return Status.USAGE if isinstance(error, ConfigurationError) else Status.FAILED
     except OSError as error:
         console.tell(f"error: {error.filename}: {error.strerror}." if error.filename else f"error: {error}")

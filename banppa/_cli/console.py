@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import Any, TextIO
 
 from banppa._base.errors import BanppaWarning
+from banppa._base.remedies import message_of
 from banppa._cli.advice import with_flags
 
 
@@ -57,7 +58,7 @@ def warnings_as_lines() -> Iterator[list[str]]:
     own: list[str] = []
 
     def showwarning(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
-        text = with_flags(str(message))
+        text = with_flags(message_of(message))
         if text not in own:
             tell(f"warning: {text}")
             own.extend([text] * issubclass(category, BanppaWarning))

@@ -12,6 +12,7 @@ from banppa._base.errors import BanppaError, ConfigurationError, is_interrupt
 from banppa._cli import advice, console, fields, folder, options
 from banppa._cli.console import Status
 from banppa._cli.destination import require_free
+from banppa._posterior.posterior import posterior_of
 from banppa._reading.files import is_parquet
 from banppa._report import write_report
 
@@ -42,7 +43,7 @@ def run(args: argparse.Namespace, warned: list[str]) -> int:
         fit,
         events=events,
         source=f"the {args.example} example" if args.example else Path(args.file).name,
-        warnings=[*warned, *map(advice.with_flags, fit.warnings)],
+        warnings=[*warned, *map(advice.with_flags, posterior_of(fit).warnings)],
         inputs=dict(advice.typed(name, value).partition(" ")[::2] for name, value in inputs.items()),
     )
     if args.stability and events is not None and not interrupted:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from banppa._base.errors import DataError
+from banppa._base.remedies import message_of
 from banppa._base.types import Array
 from banppa._data.ids import Ids
 from banppa._data.rows import Rows
@@ -114,5 +115,5 @@ def finish(part: Part, draft: Draft, settled: Timeline | None) -> tuple[Table | 
         kept = confine(part.under(draft).timeline, part.ids, settings, draft.slack)[0].records
         timeline = settled and with_counted_spans(attrs.evolve(settled, records=kept), part.ids, settings, draft.slack)
     except DataError as error:
-        raise DataError("In one partition: " + str(error)) from None
+        raise DataError("In one partition: " + message_of(error)) from None
     return None if timeline is None else timeline.table(), notes

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import banppa
-from banppa._base.remedies import in_python, named, setting
+from banppa._base.remedies import in_python, message_of, named, setting
 from banppa._cli import fields, options
 from banppa._cli.advice import with_flags
 from banppa._cli.parser import build_parser
@@ -103,4 +103,14 @@ def test_no_message_spells_a_keyword_or_an_unknown_flag_by_hand(nodes):
 )
 def test_python_and_the_command_line_each_word_a_remedy(message, python, flags):
     error = pickle.loads(pickle.dumps(banppa.DataError(message)))
-    assert (str(error), with_flags(str(error))) == (python, flags)
+    assert (str(error), with_flags(message_of(error))) == (python, flags)
+
+
+def test_users_are_given_plain_text(data):
+    """Serializers, such as those of YAML and of pytest's workers, refuse a subclass of str."""
+    with pytest.raises(banppa.DataError, match="outside=") as raised:
+        banppa.Events.from_sequences([[1.0, 5.0]], window=(0, 2))
+    with pytest.warns(banppa.ConvergenceWarning) as warned:
+        fit = banppa.fit(data().train, "lppa", n_components=2, max_sweeps=1)
+    assert any("max_sweeps" in text for text in fit.warnings)
+    assert {type(text) for text in [str(raised.value), *(str(w.message) for w in warned), *fit.warnings]} == {str}

@@ -115,7 +115,8 @@ def test_poisson_data_keep_the_models_own_forecast(cases, data, record, name):
 
 def test_a_fit_to_a_handful_of_sequences_still_forecasts(data):
     events = data().train
-    fit = banppa.fit(events.select(events.ids[:6]), n_components=1, search=False, bursts=False)
+    with pytest.warns(banppa.ConvergenceWarning, match="Every component is in use"):
+        fit = banppa.fit(events.select(events.ids[:6]), n_components=1, search=False, bursts=False)
     assert posterior_of(fit).precedents is None
     assert fit.forecast(events.before(30), until=70, extrapolate=True).mean.min() > 0
 
