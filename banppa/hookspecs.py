@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from banppa.constraints import Constraint
     from banppa.likelihoods import Likelihood
     from banppa.optimizers import Optimizer
-    from banppa.priors import Allocation, Kernel
+    from banppa.priors import Allocation, Kernel, ShiftPrior
 
 __all__ = ["hookimpl"]
 
@@ -52,4 +52,10 @@ def banppa_likelihoods() -> "dict[str, type[Likelihood]]":
 @_hookspec
 def banppa_bursts() -> "dict[str, type[Bursts]]":
     """Models of bursts, by the names that ``bursts=`` accepts."""
+    raise NotImplementedError
+
+
+@_hookspec
+def banppa_shift_priors() -> "dict[str, type[ShiftPrior]]":
+    """Priors on shifts, by the names that ``shift_prior=`` accepts."""
     raise NotImplementedError

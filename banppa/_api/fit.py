@@ -20,7 +20,7 @@ from banppa._posterior.posterior import Posterior, posterior_of
 from banppa._storage import models
 from banppa.bursts import Burstiness
 from banppa.likelihoods import Likelihood
-from banppa.priors import Allocation
+from banppa.priors import Allocation, ShiftPrior
 from banppa.priors._kernel import hyperparameter_values
 from banppa.results import Backtest, Forecast, GoodnessOfFit, Stability
 
@@ -105,6 +105,12 @@ class Fit:
     def shifts(self) -> Array:
         """(D,) how late each sequence runs, in the times' unit. They centre on 0; without ``shift``, all are."""
         return self._posterior.shifts
+
+    @property
+    def shift_prior(self) -> ShiftPrior | None:
+        """The prior on the shifts, with what it learnt. None if no sequence was found to run early or late."""
+        aligner = self._posterior.lens.aligner
+        return aligner.lateness.prior if aligner and aligner.lateness else None
 
     @cached_property
     def burstiness(self) -> Burstiness | None:

@@ -23,7 +23,7 @@ from banppa.bursts import Bursts
 from banppa.constraints import Constraint
 from banppa.likelihoods import Likelihood
 from banppa.optimizers import Optimizer
-from banppa.priors import Allocation, Kernel
+from banppa.priors import Allocation, Kernel, ShiftPrior
 from banppa.steps import Gibbs, MeanField, Search
 
 LOCAL_STEPS = {"mean-field": MeanField, "gibbs": Gibbs}
@@ -95,6 +95,8 @@ class Model:
     """Whether and how to allow for each sequence's own noise. True takes ``"echoes"``; False is the Poisson model."""
     shift: bool | str = False
     """True lets each sequence run early or late. A covariate's name gives one shift to each of its values."""
+    shift_prior: ShiftPrior | None = attrs.field(default=None, converter=slot_converter("shift_prior", optional=True))  # type: ignore[misc]
+    """How those shifts are spread. None takes ``"normal"``."""
     local: MeanField | Gibbs = attrs.field(default=MeanField(), converter=_local)
     """How events are shared among components: ``"mean-field"`` or ``"gibbs"``."""
     search: Search | None = attrs.field(default=None, converter=_search)
@@ -126,6 +128,10 @@ class Model:
         if not isinstance(self.shift, bool | str):
             raise ConfigurationError(
                 named("shift") + f" is {self.shift!r}. Give True, False or the name of a covariate."
+            )
+        if self.shift_prior is not None and not self.shift:
+            raise ConfigurationError(
+                named("shift_prior") + " has no effect without shifts. Pass " + setting("shift", True) + " too."
             )
         if not isinstance(self.warp, bool):
             raise ConfigurationError(f"warp is {self.warp!r}. Give True or False.")

@@ -161,6 +161,7 @@ MODEL = (
         {"nargs": "?", "const": True},
         ("--no-shift", "keep every sequence on one clock (the default)"),
     ),
+    Option("shift_prior", "NAME", "how those shifts are spread (default: normal)"),
     Option("n_inducing", "M", "inducing points for each shape; more allow finer detail", {"type": whole(2)}),
     Option("kernel", "NAME", "how smooth the shapes are"),
     Option("allocation", "NAME", "the prior on each sequence's weights"),

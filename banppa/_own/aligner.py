@@ -4,8 +4,8 @@ With weights :math:`w_k \sim \mathrm{Gamma}(\alpha_k, \alpha_k / m_k)` at their 
 
 .. math:: \sum_i \ln \sum_k w_k f_k(t_i - s) + \sum_k \alpha_k \ln w_k - w_k (E_k(s) + \alpha_k / m_k),
 
-where E is the exposure. It is worked out on a grid of shifts. Their prior is normal, with the spread that makes the
-evidence of all the sequences greatest, and the estimate is the posterior mean.
+where E is the exposure. It is worked out on a grid of shifts. Shifts are shares of the window, until
+:meth:`Aligner.shifts` gives them out.
 """
 
 import attrs
@@ -19,16 +19,14 @@ from banppa._data.table import Table
 from banppa._engine.gains import Gains
 from banppa._numerics.grids import between
 from banppa._numerics.tolerances import SMALL
+from banppa._own.lateness import Lateness, Likelihoods
 from banppa.bursts._bins import amounts_of, positions_of, watched_in
+from banppa.priors import ShiftPrior
 
 N_BINS = 384  # of the shapes that sequences are held against: twice the finest detail that a fit resolves
-_TRIED, _REFINED = 33, 257  # shifts at which the evidence is worked out, and to which a spline refines it
+_TRIED = 33  # shifts at which the evidence is worked out. It is smooth enough for a spline to do the rest
 _STEPS = 2  # of EM on the weights at each shift, which start from those of the last
 _FLOOR = 0.01  # of a flat shape, mixed into each, so that one stray event cannot decide a shift
-_SPREADS_IN_REACH = 4.0
-_REACH = (1 / 40, 1 / 3)  # of the window. Beyond a third, too little of a sequence would be left in it
-_WORTHWHILE = 0.02  # nats for each shift. The weights are not integrated out exactly, so less may be no gain at all
-_CHANCE = 5.0  # nats that a spread and a centre may gain from noise
 
 
 def groups_of(records: Table, by: str | None) -> tuple[Array, Array]:
@@ -52,18 +50,13 @@ class Aligner:
     gains: Gains
     reach: float  # the greatest shift tried
     worth: float = 1.0  # of an event as evidence, which is less if they come in bursts
-    spread: float = 0.0
-    centre: float = 0.0
+    lateness: Lateness | None = None  # None if the sequences are not shifted
     groups: tuple[str, ...] = ()  # that were fitted
     known: Array = attrs.Factory(lambda: np.zeros(0))  # their shifts
 
     @property
     def tried(self) -> Array:
         return np.linspace(-1, 1, _TRIED) * self.reach
-
-    @staticmethod
-    def reach_for(records: Table, spread: float) -> float:
-        return float(np.clip(_SPREADS_IN_REACH * spread, *np.multiply(_REACH, records.domain.length)))
 
     def evidence(self, records: Table) -> tuple[Array, Array]:
         """The groups among these records, and the (groups, _TRIED) evidence for their shifts."""
@@ -73,7 +66,7 @@ class Aligner:
         domain, (names, groups) = records.domain, groups_of(records, self.by)
         bins = np.minimum(np.floor((positions_of(records) - domain.start) / domain.length * N_BINS), N_BINS - 1)
         counts = tally(np.array(records.offsets, np.int64), bins, self.worth * amounts_of(records), N_BINS)
-        shapes = np.array([self._moved_by(shift, domain.periodic) for shift in self.tried / domain.length])
+        shapes = np.array([self._moved_by(shift, domain.periodic) for shift in self.tried])
         edges = np.linspace(domain.start, domain.end, N_BINS + 1)
         weights = np.ones((records.n_sequences, 1)) * self.gains.given(records.covariates) * self.means + SMALL
         price, evidence = self.firmness / weights, np.zeros((len(names), _TRIED))
@@ -92,49 +85,21 @@ class Aligner:
         at = ((positions % 1 if periodic else positions) * N_BINS + 0.5) / (N_BINS + 1)
         return (1 - _FLOOR) * N_BINS * between(table, at) + _FLOOR
 
-    def _likelihoods(self, evidence: Array) -> tuple[Array, Array]:
-        """Fine shifts, and each group's likelihood of them, scaled to a peak of 1."""
-        from scipy.interpolate import CubicSpline
-
-        fine = np.linspace(-1, 1, _REFINED)
-        logs = evidence @ CubicSpline(np.linspace(-1, 1, _TRIED), np.eye(_TRIED))(fine).T
-        return fine * self.reach, np.exp(logs - logs.max(1, keepdims=True))
-
-    def learnt(self, evidence: Array) -> "Aligner":
-        """With the prior that makes this evidence greatest. Its spread is 0 unless more is plainly better."""
-        fine, likelihoods = self._likelihoods(evidence)
-        spreads, centre = self.reach * np.geomspace(0.01, 0.5, 40), 0.0
-        for _ in range(3):
-            priors = _normal(fine, centre, spreads[:, None])
-            marginals = np.log(likelihoods @ priors.T + SMALL).sum(0)
-            centre = float(_means(fine, likelihoods * priors[marginals.argmax()]).mean())
-        gain = marginals.max() - np.log(likelihoods + SMALL).sum(0).max()
-        spread = float(spreads[marginals.argmax()]) if gain > _CHANCE + _WORTHWHILE * len(evidence) else 0.0
-        return attrs.evolve(self, spread=spread, centre=centre)
+    def learnt(self, prior: ShiftPrior, evidence: Array) -> "Aligner":
+        return attrs.evolve(self, lateness=Lateness.learnt(prior, Likelihoods.refined(self.tried, evidence)))
 
     def estimates(self, evidence: Array) -> Array:
-        """Posterior means, less the prior's."""
-        if not self.spread:
+        if self.lateness is None:
             return np.zeros(len(evidence))
-        fine, likelihoods = self._likelihoods(evidence)
-        return _means(fine, likelihoods * _normal(fine, self.centre, self.spread)) - self.centre
+        return self.lateness.estimates(Likelihoods.refined(self.tried, evidence))
 
     def shifts(self, records: Table) -> Array:
-        """(D,) A group that was fitted keeps its shift. Any other gets it from its sequences among these."""
+        """(D,) in the unit of the times. A group that was fitted keeps its shift, and any other gets it from these."""
         names, groups = groups_of(records, self.by)
         known = dict(zip(self.groups, self.known, strict=True))
         shifts = (
             np.array([known.get(name, np.nan) for name in names.tolist()]) if known else np.full(len(names), np.nan)
         )
-        if self.spread and np.isnan(shifts).any():
+        if self.lateness and np.isnan(shifts).any():
             shifts = np.where(np.isnan(shifts), self.estimates(self.evidence(records)[1]), shifts)
-        return np.nan_to_num(shifts)[groups]
-
-
-def _normal(at: Array, centre: float, spread: Array | float) -> Array:
-    density = np.exp(-0.5 * ((at - centre) / spread) ** 2)
-    return density / density.sum(-1, keepdims=True)
-
-
-def _means(at: Array, weights: Array) -> Array:
-    return weights @ at / (weights.sum(1) + SMALL)
+        return np.nan_to_num(shifts)[groups] * records.domain.length

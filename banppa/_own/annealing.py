@@ -10,9 +10,12 @@ import numpy as np
 from banppa._base.types import Array
 from banppa._data.table import Table
 from banppa._engine.gains import Gains
+from banppa._numerics.nested import sums_by
 from banppa._own.aligner import N_BINS, Aligner, groups_of
+from banppa._own.lateness import MOST_REACH
 from banppa._own.moving import moved
 from banppa.bursts._bins import amounts_of, binned, watched_in
+from banppa.priors import ShiftPrior
 
 # Widths of the smoothing, as shares of the window. The steps are too small to lose a group on the way.
 _WIDTHS = 0.09 * 0.8 ** np.arange(6)
@@ -20,23 +23,23 @@ _HELD = 1e4  # a Gamma shape that keeps the weights at their means
 _PRIOR_EVENTS = 0.5  # in each bump, so that no rate is zero
 
 
-def annealed(sample: Table, by: str) -> Array:
-    """(D,) shifts."""
+def annealed(sample: Table, by: str, prior: ShiftPrior) -> Array:
+    """(D,) shifts, as shares of the window."""
     domain, groups, covariates = sample.domain, groups_of(sample, by)[1], sample.covariates
     codes = [groups_of(sample, name)[1] for name in (covariates.levels if covariates else ()) if name != by]
     kinds = np.unique([0 * groups, *codes], axis=1, return_inverse=True)[1].ravel()
     pairs = np.unique([kinds, groups], axis=1, return_inverse=True)[1].ravel()
     edges, shifts = np.linspace(domain.start, domain.end, N_BINS + 1), np.zeros(sample.n_sequences)
     for width in _WIDTHS:
-        bumps, table = _bumps(width, domain.periodic), moved(sample, shifts)
+        bumps, table = _bumps(width, domain.periodic), moved(sample, shifts * domain.length)
         seen, watched = binned(table, amounts_of(table), edges) @ bumps.T, watched_in(table, edges, bumps)
         seen, watched = (_summed(kinds, x) - _summed(pairs, x) for x in (seen, watched))
         volumes = bumps @ np.diff(edges)
         means = (seen + _PRIOR_EVENTS) / (watched / volumes + _PRIOR_EVENTS)
         shapes, firmness = bumps / bumps.sum(1, keepdims=True), np.full(len(bumps), _HELD)
-        aligner = Aligner(by, shapes, firmness, means, Gains(), Aligner.reach_for(sample, np.inf))
+        aligner = Aligner(by, shapes, firmness, means, Gains(), MOST_REACH)
         evidence = aligner.evidence(sample)[1]
-        shifts = aligner.learnt(evidence).estimates(evidence)[groups]
+        shifts = aligner.learnt(prior, evidence).estimates(evidence)[groups]
     return shifts
 
 
@@ -50,6 +53,4 @@ def _bumps(width: float, periodic: bool) -> Array:
 
 def _summed(labels: Array, rows: Array) -> Array:
     """Each row replaced by the sum of those with its label."""
-    sums = np.zeros((labels.max() + 1, rows.shape[1]))
-    np.add.at(sums, labels, rows)
-    return sums[labels]
+    return sums_by(labels, rows, labels.max() + 1)[labels]

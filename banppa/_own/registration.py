@@ -14,11 +14,15 @@ from banppa._engine import ascent, plan
 from banppa._engine.regression import gains_for
 from banppa._engine.shards import LocalShards, Shard, Shards
 from banppa._engine.sweeps import Engine, State
+from banppa._numerics.nested import sums_by
 from banppa._numerics.tolerances import SMALL
 from banppa._own.aligner import N_BINS, Aligner, groups_of
 from banppa._own.annealing import annealed
 from banppa._own.focusing import limited, masses_of, with_wander
+from banppa._own.lateness import LEAST_REACH, MOST_REACH
 from banppa._own.lens import Lens
+from banppa._plugins.parts import shift_prior_for
+from banppa.priors import ShiftPrior
 
 _NEAR = 1 / 8  # of the window. While shapes are too few, a longer shift would pass one off as another
 _GROWTH = 1.5  # of the shapes allowed, at each stage
@@ -34,49 +38,64 @@ _FIRMNESS = (0.2, 20.0)  # limits on the Gamma shape of the weights, which a few
 def aligner_for(engine: Engine, sample: Table, shards: Shards) -> Aligner:
     """It is learnt on the sample. The shifts of groups are then found from all the shards."""
     by, limit = engine.model.shift if isinstance(engine.model.shift, str) else None, engine.model.n_components
-    engine, length = _hasty(_blind_to(engine, by, sample)), sample.domain.length
+    turns = _Turns(_hasty(_blind_to(engine, by, sample)), sample, by, shift_prior_for(engine.model))
     if by:
-        (names, groups), shifts = groups_of(sample, by), annealed(sample, by)
-        first = dict(zip(names[groups].tolist(), shifts, strict=True))
-        return _with_groups(_stage(engine, sample, limit, shifts, np.inf, first)[0], shards, first, length)
+        (names, groups), shifts = groups_of(sample, by), annealed(sample, by, turns.prior)
+        turns = attrs.evolve(turns, first=dict(zip(names[groups].tolist(), shifts, strict=True)))
+        return turns.with_groups(turns.stage(limit, shifts, is_last=True)[0], shards)
     shifts, most = np.zeros(sample.n_sequences), 1 if engine.search else limit
     while True:
-        aligner, shifts = _stage(engine, sample, most, shifts, _NEAR * length, {})
+        aligner, shifts = turns.stage(most, shifts, is_last=False)
         if len(aligner.shapes) < most or most >= limit:
             break
         most = min(max(most + 1, round(_GROWTH * most)), limit)
-    return _stage(engine, sample, len(aligner.shapes), shifts, np.inf, {})[0]
+    return turns.stage(len(aligner.shapes), shifts, is_last=True)[0]
 
 
-def _stage(
-    engine: Engine, sample: Table, most: int, shifts: Array, reach: float, first: dict[str, float]
-) -> tuple[Aligner, Array]:
-    """Find at most so many shapes afresh, and then take turns at shifts and shapes until they settle."""
-    by, spread = engine.model.shift if isinstance(engine.model.shift, str) else None, np.inf
-    lens = with_wander(Lens(), sample, sample.totals().sum(), shifts=shifts) if engine.model.bursts else Lens()
-    engine, groups, worth = (
-        limited(engine, lens, most),
-        groups_of(sample, by)[1],
-        1 / lens.wander.floor if lens.wander else 1.0,
-    )
-    engine.monitor.work = 0.0
-    state = plan.begin(engine, LocalShards.of(lens.view(sample, 1, shifts)[0])).state
-    for _ in range(_MOST_TURNS):
-        state = ascent.relax(engine, state, _SWEEPS)
-        aligner = _aligner(engine, by, state, worth, min(Aligner.reach_for(sample, spread), reach))
-        evidence = _tethered(aligner, *aligner.evidence(sample), first, sample.domain.length)
-        aligner = aligner.learnt(evidence)
-        before, shifts, spread = shifts, aligner.estimates(evidence)[groups], aligner.spread
-        if np.std(shifts - before) <= (_ROUGHLY_SETTLED if np.isfinite(reach) else _SETTLED) * spread:
-            break
-        state = plan.moved_to(engine, state, LocalShards.of(lens.view(sample, 1, shifts)[0]))
-    return aligner, shifts
+@attrs.frozen(eq=False)
+class _Turns:
+    """What every stage works from. Its shifts are shares of the window."""
 
+    engine: Engine
+    sample: Table
+    by: str | None
+    prior: ShiftPrior
+    first: dict[str, float] = attrs.Factory(dict)  # the shifts that groups are kept near
 
-def _tethered(aligner: Aligner, names: Array, evidence: Array, first: dict[str, float], length: float) -> Array:
-    """The evidence, with each group that has a first shift kept near it."""
-    gaps = aligner.tried - np.array([first.get(name, np.nan) for name in names.tolist()])[:, None]
-    return evidence - np.nan_to_num(gaps / (_TETHER * length)) ** 2 / 2
+    def stage(self, most: int, shifts: Array, is_last: bool) -> tuple[Aligner, Array]:
+        """Find at most so many shapes afresh, and then take turns at shifts and shapes until they settle."""
+        sample, length, lens = self.sample, self.sample.domain.length, Lens()
+        if self.engine.model.bursts:
+            lens = with_wander(lens, sample, sample.totals().sum(), shifts=shifts * length)
+        engine, groups = limited(self.engine, lens, most), groups_of(sample, self.by)[1]
+        worth = 1 / lens.wander.floor if lens.wander else 1.0
+        furthest, settled = (MOST_REACH, _SETTLED) if is_last else (_NEAR, _ROUGHLY_SETTLED)
+        engine.monitor.work, reach = 0.0, furthest
+        state = plan.begin(engine, LocalShards.of(lens.view(sample, 1, shifts * length)[0])).state
+        for _ in range(_MOST_TURNS):
+            state = ascent.relax(engine, state, _SWEEPS)
+            aligner = _aligner(engine, self.by, state, worth, reach)
+            before, (aligner, found) = shifts, self._learnt(aligner, *aligner.evidence(sample))
+            shifts, lateness = found[groups], aligner.lateness
+            if np.std(shifts - before) <= (settled * lateness.spread if lateness else 0):
+                break
+            reach = min(lateness.reach if lateness else LEAST_REACH, furthest)
+            state = plan.moved_to(engine, state, LocalShards.of(lens.view(sample, 1, shifts * length)[0]))
+        return aligner, shifts
+
+    def with_groups(self, aligner: Aligner, shards: Shards) -> Aligner:
+        """A group may have sequences in every shard. Its evidence adds."""
+        names, parts = map(np.concatenate, zip(*shards.collect(aligner.evidence), strict=True))
+        groups, at = np.unique(names, return_inverse=True)
+        aligner, shifts = self._learnt(aligner, groups, sums_by(at, parts, len(groups)))
+        return attrs.evolve(aligner, groups=tuple(groups.tolist()), known=shifts)
+
+    def _learnt(self, aligner: Aligner, names: Array, evidence: Array) -> tuple[Aligner, Array]:
+        """The aligner with its prior learnt, and the groups' shifts. One that has a first shift is kept near it."""
+        gaps = aligner.tried - np.array([self.first.get(name, np.nan) for name in names.tolist()])[:, None]
+        evidence = evidence - np.nan_to_num(gaps / _TETHER) ** 2 / 2
+        aligner = aligner.learnt(self.prior, evidence)
+        return aligner, aligner.estimates(evidence)
 
 
 def _blind_to(engine: Engine, by: str | None, sample: Table) -> Engine:
@@ -111,14 +130,3 @@ def _aligner(engine: Engine, by: str | None, state: State, worth: float, reach: 
     firmness = np.clip((expected**2).sum(0) / excess, *_FIRMNESS)
     shapes = masses_of(state, np.linspace(domain.start, domain.end, N_BINS + 1), engine.likelihood)
     return Aligner(by, shapes, firmness, means, state.gains, reach, worth)
-
-
-def _with_groups(aligner: Aligner, shards: Shards, first: dict[str, float], length: float) -> Aligner:
-    """A group may have sequences in every shard. Its evidence adds."""
-    names, parts = map(np.concatenate, zip(*shards.collect(aligner.evidence), strict=True))
-    groups, at = np.unique(names, return_inverse=True)
-    evidence = np.zeros((len(groups), parts.shape[1]))
-    np.add.at(evidence, at, parts)
-    evidence = _tethered(aligner, groups, evidence, first, length)
-    aligner = aligner.learnt(evidence)
-    return attrs.evolve(aligner, groups=tuple(groups.tolist()), known=aligner.estimates(evidence))

@@ -43,3 +43,8 @@ def banppa_likelihoods() -> dict[str, type[likelihoods.Likelihood]]:
 @hookimpl
 def banppa_bursts() -> dict[str, type[bursts.Bursts]]:
     return {"echoes": bursts.Echoes}
+
+
+@hookimpl
+def banppa_shift_priors() -> dict[str, type[priors.ShiftPrior]]:
+    return {"normal": priors.NormalShifts}

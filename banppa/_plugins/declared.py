@@ -7,14 +7,14 @@ from banppa._base.component import Component, definer
 from banppa._base.hyperparameters import hyperparameters_of
 from banppa.constraints import Constraint
 from banppa.likelihoods import Likelihood
-from banppa.priors import Allocation, Kernel
+from banppa.priors import Allocation, Kernel, ShiftPrior
 
 _VOLUMES = np.array([0.5, 2.0])  # over the target, at which a cost is looked for
 
 
 def _unlearnt(component: Component) -> list[str]:
     cls, found = type(component), hyperparameters_of(component)
-    if isinstance(component, Kernel | Likelihood):
+    if isinstance(component, Kernel | Likelihood | ShiftPrior):
         return []
     if not isinstance(component, Allocation):
         return [each.name for each in found]

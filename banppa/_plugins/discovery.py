@@ -14,7 +14,7 @@ from banppa.bursts import Bursts
 from banppa.constraints import Constraint
 from banppa.likelihoods import Likelihood
 from banppa.optimizers import Optimizer
-from banppa.priors import Allocation, Kernel
+from banppa.priors import Allocation, Kernel, ShiftPrior
 
 OWN = "banppa"  # the entry-point group, and the distribution of the built-ins
 
@@ -25,6 +25,7 @@ SLOTS: dict[str, type[Component]] = {
     "optimizer": Optimizer,
     "likelihood": Likelihood,
     "bursts": Bursts,
+    "shift_prior": ShiftPrior,
 }
 _HOOKS = {f"banppa_{slot.removesuffix('s')}s": slot for slot in SLOTS}
 _FAULTS = (Exception, SystemExit)

@@ -10,6 +10,7 @@ from banppa._engine.shards import Shards
 from banppa._engine.sweeps import Engine
 from banppa._plugins import registry
 from banppa.likelihoods import Likelihood
+from banppa.priors import ShiftPrior
 from banppa.steps._drawing import sampler_for
 from banppa.steps._gibbs import Gibbs
 from banppa.steps._mean_field import MeanFieldStep
@@ -33,6 +34,10 @@ def _likelihood(model: "Model", are_counts: bool) -> Likelihood:
 
 def likelihood_for(model: "Model", records: Table) -> Likelihood:
     return _likelihood(model, _are_counts(records))
+
+
+def shift_prior_for(model: "Model") -> ShiftPrior:
+    return model.shift_prior or registry.lookup("shift_prior", "normal")()
 
 
 def engine_for(model: "Model", shards: Shards, seed: int, monitor: Monitor) -> Engine:

@@ -1,10 +1,11 @@
-"""Kernels, which say how smooth a shape is, and allocations, which say how sequences share shapes."""
+"""Kernels say how smooth a shape is, allocations how sequences share shapes, and shift priors how late they run."""
 
 from banppa._base.hyperparameters import hyperparameter
 from banppa.priors._allocation import Allocation, FixedWeights
 from banppa.priors._dirichlet import Dirichlet
 from banppa.priors._kernel import Kernel
 from banppa.priors._kernels import Matern12, Matern32, Matern52, Periodic, SquaredExponential
+from banppa.priors._shift import NormalShifts, ShiftPrior
 from banppa.priors._sticks import StickBreaking
 
 __all__ = [
@@ -15,7 +16,9 @@ __all__ = [
     "Matern12",
     "Matern32",
     "Matern52",
+    "NormalShifts",
     "Periodic",
+    "ShiftPrior",
     "SquaredExponential",
     "StickBreaking",
     "hyperparameter",

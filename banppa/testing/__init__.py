@@ -10,6 +10,7 @@ from banppa.testing._constraint import check_constraint
 from banppa.testing._kernel import check_kernel
 from banppa.testing._likelihood import check_likelihood
 from banppa.testing._optimizer import check_optimizer
+from banppa.testing._shift_prior import check_shift_prior
 
 __all__ = [
     "check_allocation",
@@ -18,4 +19,5 @@ __all__ = [
     "check_kernel",
     "check_likelihood",
     "check_optimizer",
+    "check_shift_prior",
 ]

@@ -22,7 +22,7 @@ SECTIONS = {
     "saving": "Fit.save load",
     "shapes": "Fit Fit.weights Fit.shapes Fit.intensity Fit.times Fit.weights_frame Fit.shapes_frame Fit.*",
     "uncertainty": "Fit.shape_bands Fit.intensity_bands Fit.weight_intervals",
-    "own": "Fit.burstiness bursts.Burstiness Fit.shifts Fit.effects Fit.predict",
+    "own": "Fit.burstiness bursts.Burstiness Fit.shifts Fit.shift_prior Fit.effects Fit.predict",
     "predicting": "Fit.transform Fit.event_probabilities Fit.forecast results.Forecast Fit.backtest results.Backtest "
     "Fit.simulate",
     "checking": "Fit.check Fit.stability results.GoodnessOfFit results.Stability",
@@ -37,7 +37,7 @@ SECTIONS = {
     "bursts": "bursts.*",
     "steps": "steps.*",
     "registering": "register plugins hookimpl",
-    "interfaces": "priors.Kernel priors.hyperparameter priors.Allocation constraints.Constraint "
+    "interfaces": "priors.Kernel priors.hyperparameter priors.Allocation priors.ShiftPrior constraints.Constraint "
     "likelihoods.Likelihood likelihoods.Records likelihoods.Grid likelihoods.NodeCounts "
     "likelihoods.expected_log_square optimizers.Optimizer optimizers.Objective optimizers.Latent",
     "testing": "testing.*",

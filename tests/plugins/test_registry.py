@@ -18,6 +18,7 @@ PARENTS = {
     "banppa_kernels": "priors.Matern12",
     "banppa_likelihoods": "likelihoods.EventTimes",
     "banppa_optimizers": "optimizers.LBFGS",
+    "banppa_shift_priors": "priors.NormalShifts",
 }
 
 
@@ -33,7 +34,7 @@ def origins():
 def test_every_hook_registers_from_an_entry_point(install, hook):
     slot = next(slot for slot in registry.SLOTS if hook.startswith(f"banppa_{slot}"))
     install("acme-parts", source(hook=hook, parent=PARENTS[hook]))
-    assert type(getattr(banppa.build("banppa", **{slot: "mine"}), slot)).__module__ == "acme_parts"
+    assert type(getattr(banppa.build("banppa", shift=True, **{slot: "mine"}), slot)).__module__ == "acme_parts"
     assert origins()[slot, "mine"] == "acme-parts"
     assert banppa.plugins().problems == ()
 
