@@ -5,51 +5,16 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
-from scipy.special import digamma, gammaln
+from support.components import Delayed, IndependentGamma
 
 import banppa
 from banppa.likelihoods import Likelihood
 from banppa.optimizers import Optimizer
-from banppa.priors import Allocation
 from banppa.testing import check_allocation, check_likelihood, check_optimizer
 
 pytestmark = pytest.mark.filterwarnings("ignore:Every component is in use")
 
 TIMES = np.linspace(0, 20, 401)
-
-
-@attrs.frozen
-class IndependentGamma(Allocation):
-    """Every weight has its own Gamma prior, which is conjugate under any exposure."""
-
-    shape: float = 0.5
-    rate: float = 1.0
-
-    def posterior(self, counts, exposure):
-        return np.hstack([self.shape + counts, self.rate + exposure])
-
-    def expectations(self, params):
-        a, b = np.hsplit(params, 2)
-        return a / b, digamma(a) - np.log(b)
-
-    def prior_terms(self, params):
-        (a, b), (means, logs) = np.hsplit(params, 2), self.expectations(params)
-        constant = self.shape * np.log(self.rate) - gammaln(self.shape) - a * np.log(b) + gammaln(a)
-        return {"weights": (constant + (self.shape - a) * logs - (self.rate - b) * means).sum(1)}
-
-
-@attrs.frozen
-class Delayed(Likelihood):
-    """Each event was logged at some time up to ``delay`` after it happened."""
-
-    delay: float = 2.0
-
-    def place(self, records, grid):
-        starts = np.maximum(records.times - self.delay, records.domain.start)
-        return grid.within(records, starts, records.times, np.ones(len(starts)))
-
-    def lag_quantiles(self, levels):
-        return self.delay * levels
 
 
 @attrs.frozen
@@ -106,10 +71,9 @@ def test_an_allocation_can_come_from_outside(data):
 
 def test_a_likelihood_can_come_from_outside(data):
     check_likelihood(Delayed)
-    banppa.register("delayed", Delayed)
     rng, sequences = np.random.default_rng(0), [data.train.sequence(name) for name in data.train.ids]
     late = banppa.Events.from_sequences([times + rng.uniform(0, 2, len(times)) for times in sequences], (0, 20))
-    assert shape_error(fit(late, likelihood="delayed"), data) < 0.1
+    assert shape_error(fit(late, likelihood=Delayed(2.0)), data) < 0.1
     assert shape_error(fit(late), data) > 0.2
 
 

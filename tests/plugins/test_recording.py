@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.special import ndtr, ndtri
+from support.components import Delayed, Released
 
 import banppa
 from banppa.likelihoods import EventTimes, IntervalCounts, Likelihood
@@ -16,23 +17,6 @@ pytestmark = pytest.mark.filterwarnings("ignore:Every component is in use")
 WINDOW, PEAKS, WIDTH = (0, 20), np.array([5.0, 12.0]), 1.2
 QUICK = {"n_inducing": 15, "warp": False, "local": "mean-field", "tolerance": 1e-4}
 TIMES, EDGES = np.linspace(0, 20, 401), np.linspace(0, 20, 41)
-
-
-@attrs.frozen
-class Released(Likelihood):
-    """As one was written before lags could be declared."""
-
-    delay: float = 4.0
-
-    def place(self, records, grid):
-        starts = np.maximum(records.times - self.delay, records.domain.start)
-        return grid.within(records, starts, records.times, np.ones(len(starts)))
-
-
-@attrs.frozen
-class Delayed(Released):
-    def lag_quantiles(self, levels):
-        return self.delay * levels
 
 
 @attrs.frozen

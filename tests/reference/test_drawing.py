@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.special import digamma, gammaln, logsumexp
+from support.components import IndependentGamma
 
 import banppa
 from banppa._data.dataset import dataset_of
@@ -15,7 +16,7 @@ from banppa._engine.local import Broadcast, even_start
 from banppa._engine.shards import place
 from banppa.likelihoods import EventTimes
 from banppa.likelihoods._nodes import Nodes
-from banppa.priors import Allocation, hyperparameter
+from banppa.priors import hyperparameter
 from banppa.priors._allocation import gamma_shapes
 from banppa.steps import Gibbs, _drawing
 
@@ -24,7 +25,7 @@ CELLS, COPIES = np.array([0, 0, 1, 2, 2, 3]), 3000
 
 
 @attrs.frozen
-class Gammas(Allocation):
+class Gammas(IndependentGamma):
     """Independent weights, with no ``draw``. Given a covariate ``scale``, each sequence has its own rate."""
 
     shape: float = hyperparameter(0.6, bounds=(0.05, 50))
@@ -32,18 +33,6 @@ class Gammas(Allocation):
 
     def given(self, covariates):
         return attrs.evolve(self, rate=self.rate / covariates["scale"][:, None])
-
-    def posterior(self, counts, exposure):
-        return np.hstack([self.shape + counts, self.rate + exposure])
-
-    def expectations(self, params):
-        a, b = np.hsplit(params, 2)
-        return a / b, digamma(a) - np.log(b)
-
-    def prior_terms(self, params):
-        (a, b), (means, logs) = np.hsplit(params, 2), self.expectations(params)
-        constant = self.shape * np.log(self.rate) - gammaln(self.shape) - a * np.log(b) + gammaln(a)
-        return {"weights": (constant + (self.shape - a) * logs - (self.rate - b) * means).sum(1)}
 
 
 def exact(shape=0.6, rate=0.4):

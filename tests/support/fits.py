@@ -7,33 +7,11 @@ import attrs
 import numpy as np
 import pandas as pd
 import pytest
+from support.components import IndependentGamma
 
 import banppa
 from banppa import Events
 from banppa.datasets import mixture
-from banppa.priors import Allocation
-
-
-@attrs.frozen
-class GammaWeights(Allocation):
-    """A third party's allocation, with only the required methods."""
-
-    shape: float = 0.5
-
-    def posterior(self, counts, exposure):
-        return np.hstack([self.shape + counts, 1 + exposure])
-
-    def expectations(self, params):
-        from scipy.special import digamma
-
-        a, b = np.hsplit(params, 2)
-        return a / b, digamma(a) - np.log(b)
-
-    def prior_terms(self, params):
-        from scipy.special import gammaln
-
-        (a, b), (mean, log) = np.hsplit(params, 2), self.expectations(params)
-        return {"weights": ((self.shape - a) * log - mean + a - a * np.log(b) + gammaln(a)).sum(1)}
 
 
 def bumps(centres, width):
@@ -93,8 +71,8 @@ def fitted(name):
     """``(fit, events)`` for a kind of data, a model, or ``"overlapping"``."""
     events = recorded(name, draw("overlapping" if name == "overlapping" else "separated").train)
     if name == "third-party":
-        banppa.register("test-gamma-weights", GammaWeights)
-        model = banppa.build("banppa", allocation=GammaWeights(), n_components=3, n_inducing=18)
+        banppa.register("test-gamma-weights", IndependentGamma)
+        model = banppa.build("banppa", allocation=IndependentGamma(), n_components=3, n_inducing=18)
     elif name in MODELS:
         model = banppa.build(name, n_components=3, n_inducing=18)
     else:
