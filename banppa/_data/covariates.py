@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import attrs
 import numpy as np
 
+from banppa._base.errors import DataError
+from banppa._base.remedies import setting
 from banppa._base.types import Array
 from banppa._data.ids import as_label
 
@@ -61,3 +63,14 @@ class Covariates(Mapping[str, Array]):
         """The same values, without the levels that no sequence has."""
         used = {name: set(self[name].tolist()) for name in self.levels}
         return Covariates(self.columns, {name: tuple(x for x in self.levels[name] if x in used[name]) for name in used})
+
+
+def having(covariates: Covariates | None, names: list[str]) -> Covariates:
+    """The covariates of new sequences, which must include these that a fit used."""
+    if covariates is None or not covariates.keys() >= set(names):
+        absent = [name for name in names if name not in (covariates or ())]
+        raise DataError(
+            f"The fit used the covariates {names}, and these sequences lack {absent}. "
+            "Give them with " + setting("covariates") + "."
+        )
+    return covariates

@@ -10,7 +10,7 @@ from banppa._base.errors import DataError, warn
 from banppa._base.remedies import setting
 from banppa._base.storable import storable
 from banppa._base.types import Array
-from banppa._data.covariates import Covariates
+from banppa._data.covariates import Covariates, having
 
 MOST_FREE_LEVELS = 12  # a category with more shows its own spread well enough to be pooled by it
 FEWEST_POOLED_LEVELS = 4  # with fewer, the spread of the levels cannot be told from the covariates that they fix
@@ -70,12 +70,7 @@ class Design:
         return [term.name for term in self.numbers] + [term.name for term in self.free for _ in term.levels[1:]]
 
     def rows(self, covariates: Covariates | None) -> Rows:
-        if covariates is None or not covariates.keys() >= set(self.names):
-            absent = [name for name in self.names if name not in (covariates or ())]
-            raise DataError(
-                f"The fit used the covariates {self.names}, and these sequences lack {absent}. "
-                "Give them with " + setting("covariates") + "."
-            )
+        covariates = having(covariates, self.names)
         for term in self.numbers:
             if term.name in covariates.levels:
                 raise DataError(

@@ -9,7 +9,7 @@ import numpy as np
 from banppa._base.types import Array
 from banppa._engine.gains import Gains
 from banppa._engine.shards import Shard
-from banppa.priors import Allocation
+from banppa.priors._allocation import Allocation, statistics_given
 
 MOST_PASSES = 200  # in settling the weights, which leaves sampling noise well under their posterior spread
 _SETTLING_WORK = 4e7  # labels drawn in settling, about a second's worth. Large data takes fewer passes
@@ -38,6 +38,9 @@ class Broadcast:
             gains * shard.exposure(self.squares),
             shard.counts.in_cells(self.rates),
         )
+
+    def statistics(self, shard: Shard, params: Array) -> Array:
+        return statistics_given(self.allocation, shard.records.covariates, params)
 
 
 @attrs.frozen(eq=False)

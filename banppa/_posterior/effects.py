@@ -12,6 +12,7 @@ from banppa._data.covariates import Covariates
 from banppa._engine.regression import Regression
 from banppa._posterior.bands import tail_of
 from banppa._reading.covariates import covariates_from
+from banppa.priors._allocation import reads_covariates
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,7 +63,8 @@ def effects_frame(fit: "Posterior", level: float) -> "pd.DataFrame":
 
 def predict(fit: "Posterior", frame: Any) -> Array:
     regression = _regression(fit)
-    return fit.gains_for(covariates_from(frame, regression.design.names)) * np.exp(regression.effects.log_mean)
+    names = list(fit.covariates or ()) if reads_covariates(fit.allocation) else regression.design.names
+    return fit.gains_for(covariates_from(frame, names)) * np.exp(regression.effects.log_mean)
 
 
 def packed(covariates: Covariates | None) -> tuple[Any, ...]:

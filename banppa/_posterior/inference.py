@@ -50,7 +50,8 @@ def infer(fit: Posterior, records: Table) -> tuple[Array, Array]:
 
 def transform(fit: Posterior, records: Table, shifts: Array | None = None) -> Array:
     seen, traits = fit.lens.view(records, 1, shifts)
-    weights = fit.allocation.expectations(infer(fit, seen)[0])[0] * fit.gains_for(records.covariates) * fit.volumes
+    gains = fit.regression.given(records.covariates)
+    weights = fit.allocation.expectations(infer(fit, seen)[0])[0] * gains * fit.volumes
     if not fit.lens.discounts:
         return weights
     expected = (weights * fit.watched_by(records.exposure, traits.shifts)).sum(1)
@@ -128,7 +129,7 @@ def event_probabilities(fit: Posterior, events: Dataset) -> Array:
     weights, logs = fit.allocation.expectations(params)
     if not sampled:
         weights = np.exp(np.maximum(logs - logs.max(1, keepdims=True), -200))
-    weights = weights * fit.gains_for(events.table.covariates)
+    weights = weights * fit.regression.given(events.table.covariates)
     owners, (starts, ends) = events.timeline.records.owners(), cells_of(fit, events)
     if traits.shifts.any():
         first = aligned_times(fit.domain, starts, traits.shifts[owners])

@@ -49,7 +49,8 @@ def _concentration(fit: "Posterior") -> Array:
     """The Dirichlet whose mean and total variance are those of the shares, drawn from the posterior."""
     rng, rows = np.random.default_rng(0), np.flatnonzero(fit.totals)
     rows = rows[np.linspace(0, len(rows), _SHARE_DRAWS, endpoint=False).astype(np.int64)]
-    shares = fit.allocation.draw(fit.params[rows], rng) * fit.volumes + TINY
+    tilts = np.broadcast_to(fit.tilts_for(fit.covariates), fit.weights.shape)
+    shares = fit.allocation.draw(fit.params[rows], rng) * fit.volumes / tilts[rows] + TINY
     shares /= shares.sum(1, keepdims=True)
     mean = shares.mean(0)
     mass = (mean @ (1 - mean)) / max(shares.var(0).sum(), 1e-12) - 1

@@ -10,7 +10,7 @@ import numpy as np
 from banppa._base.errors import DataError
 from banppa._base.remedies import in_python, setting
 from banppa._base.types import Array, read_only
-from banppa._data.covariates import Covariates
+from banppa._data.covariates import Covariates, having
 from banppa._data.dataset import Dataset
 from banppa._data.ids import Ids, positions_in
 from banppa._data.table import Domain, Exposure, Table
@@ -30,7 +30,7 @@ from banppa._posterior.watch import Watch, watched_mass
 from banppa._process.curves import Curves
 from banppa._times.clock import Clock
 from banppa.likelihoods import EventTimes, IntervalCounts, Likelihood
-from banppa.priors import Allocation
+from banppa.priors._allocation import Allocation, prior_means, reads_covariates
 
 if TYPE_CHECKING:
     from banppa._api.fit import Fit
@@ -82,8 +82,21 @@ class Posterior:
         return read_only(self.curves.volumes)
 
     def gains_for(self, covariates: Covariates | None) -> Array:
-        """(D, K) the factors that covariates put on the allocation's weights, or (1, K) if the fit used none."""
-        return self.regression.given(covariates) * np.ones(self.n_components)
+        """(D, K) the factors that covariates put on the mean weights, or (1, K) if the fit used none."""
+        return self.regression.given(covariates) * self.tilts_for(covariates)
+
+    def tilts_for(self, covariates: Covariates | None) -> Array:
+        """The part of those gains that an allocation puts in its own prior, and that its weights therefore include."""
+        if not (self.covariates and reads_covariates(self.allocation)):
+            return np.ones((1, self.n_components))
+        covariates = having(covariates, list(self.covariates))
+        return prior_means(self.allocation, covariates, self.n_components) / self._usual_prior_means
+
+    @cached_property
+    def _usual_prior_means(self) -> Array:
+        """(K,) weighted as the regression's gains are, so that the tilts leave the mean of the weights as it is."""
+        means = prior_means(self.allocation, self.covariates or {}, self.n_components)
+        return np.average(means, 0, self.regression.given(self.covariates) * np.ones(means.shape))
 
     @cached_property
     def gains(self) -> Array:
@@ -93,7 +106,7 @@ class Posterior:
     @cached_property
     def units(self) -> Array:
         """(D, K) the factors that turn the allocation's weights into events."""
-        units = self.gains * self.volumes
+        units = self.regression.given(self.covariates) * self.volumes * np.ones((len(self.ids), 1))
         if not self.lens.discounts:
             return units
         expected = (self.allocation.expectations(self.params)[0] * units * self.watched).sum(1)

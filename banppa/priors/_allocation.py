@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
-from banppa._base.component import Component
+from banppa._base.component import Component, definer
 from banppa._base.hyperparameters import at_coordinates, hyperparameters_of
 from banppa._base.types import Array
-from banppa._numerics.tolerances import SMALL
+from banppa._numerics.tolerances import NO_EVENTS, SMALL
 
 _STEPS = (0.02, -0.02, 0.2, -0.2)  # tried in each hyperparameter's coordinate: to fine-tune it, and to travel
 NO_SPREAD = 1e-12  # the ln E w - E ln w of a point estimate, with rounding error
@@ -60,14 +60,14 @@ class Allocation(Component, ABC):
         """The allocation for D sequences with these covariates, each (D,) numbers or text, if they have any.
 
         The engine gives those sequences' counts and params to the result, and never keeps or saves it, so it may
-        hold arrays. The allocation must also work without it, and :meth:`expectations` and :meth:`draw` must need
-        only the params.
+        hold arrays. Hyperparameters that it reads are learnt like any other. The allocation must also work without
+        it, and :meth:`expectations` and :meth:`draw` must need only the params.
         """
         return self
 
     def statistics(self, params: Array) -> Array:
         """The sums over sequences that :meth:`learn` needs. By default, the prior terms of some nearby priors."""
-        return np.array([np.sum(list(other.prior_terms(params).values())) for other in _neighbours(self)])
+        return _prior_totals(_neighbours(self), params)
 
     def learn(self, statistics: Array) -> "Allocation":
         """A copy with a better prior, from the statistics of all shards added up.
@@ -93,6 +93,29 @@ class Allocation(Component, ABC):
             return means
         shapes = gamma_shapes(means, logs)
         return np.where(spread, means * rng.gamma(shapes) / shapes, means)
+
+
+def statistics_given(allocation: Allocation, covariates: Mapping[str, Array] | None, params: Array) -> Array:
+    """The statistics of sequences with these covariates. A hyperparameter is moved before ``given`` reads it."""
+    if not covariates:
+        return allocation.statistics(params)
+    if definer(type(allocation), "statistics") is not Allocation:
+        return allocation.given(covariates).statistics(params)
+    return _prior_totals([other.given(covariates) for other in _neighbours(allocation)], params)
+
+
+def reads_covariates(allocation: Allocation) -> bool:
+    return definer(type(allocation), "given") is not Allocation
+
+
+def prior_means(allocation: Allocation, covariates: Mapping[str, Array], n_components: int) -> Array:
+    """(D, K) the mean weights of sequences with these covariates, before anything is seen of them."""
+    nothing, given = np.zeros((len(next(iter(covariates.values()))), n_components)), allocation.given(covariates)
+    return given.expectations(given.posterior(nothing, nothing + NO_EVENTS))[0]
+
+
+def _prior_totals(allocations: list[Allocation], params: Array) -> Array:
+    return np.array([np.sum(list(each.prior_terms(params).values())) for each in allocations])
 
 
 def _neighbours(allocation: Allocation) -> list[Allocation]:

@@ -106,7 +106,7 @@ class DrawingStep(GibbsStep):
         load = shard.load(view.allocation.expectations(params)[0] * view.gains)
         terms = {"events": log_rate.sum() + shard.counts.constant, "integral": -float((load * given.squares).sum())}
         on_nodes = shard.counts.on_nodes(by_cell, view.in_cells, given.rates)
-        summary = Summary(on_nodes, load, view.allocation.statistics(params), terms)
+        summary = Summary(on_nodes, load, given.statistics(shard, params), terms)
         return attrs.evolve(shard, credited=credited, params=None, labels=tallies), summary
 
     def settle(self, shard: Shard, given: Broadcast, n_passes: int) -> tuple[Shard, None]:

@@ -5,8 +5,10 @@ import numpy as np
 from banppa._api.events import Events
 from banppa._base.hyperparameters import at_coordinates, hyperparameters_of
 from banppa._base.types import Array
+from banppa._data.covariates import Covariates
+from banppa._data.dataset import dataset_of
 from banppa._numerics.tolerances import TINY
-from banppa.priors import Allocation
+from banppa.priors._allocation import Allocation, reads_covariates, statistics_given
 from banppa.steps._gibbs import has_spread
 from banppa.testing._common import derivative, instance, require, require_close, small_fit
 
@@ -43,7 +45,7 @@ def check_allocation(allocation: Allocation | type[Allocation] | str, events: Ev
         _check_learning(ready, params)
         _check_draws(ready, params, rng)
     _check_regroup(ready, counts, exposure)
-    _check_hyperparameters(ready, counts, exposure)
+    _check_hyperparameters(ready, counts, exposure, None if events is None else dataset_of(events).table.covariates)
     small_fit("allocation", own, events, n_components=3)
     if has_spread(own, 3):
         small_fit("allocation", own, events, local="gibbs", max_sweeps=_SAMPLED_SWEEPS)
@@ -126,21 +128,21 @@ def _check_draws(allocation: Allocation, params: Array, rng: np.random.Generator
     require(not (misses & (gaps < _WIDEST_GAP)).any(), allocation, "the mean log of the draws is not E ln w.")
 
 
-def _check_hyperparameters(allocation: Allocation, counts: Array, exposure: Array) -> None:
+def _check_hyperparameters(allocation: Allocation, counts: Array, exposure: Array, known: Covariates | None) -> None:
     """From one end of its bounds or the other, each must move."""
-    found, params = hyperparameters_of(allocation), allocation.posterior(counts, exposure)
+    known = known and known.take(np.linspace(0, known.n_sequences - 1, len(counts)).astype(int))
+    found, given = hyperparameters_of(allocation), allocation.given(known) if known else allocation
+    params, remedy = given.posterior(counts, exposure), "Learn it, or make it a plain field."
+    if reads_covariates(allocation) and not known:
+        remedy += " If it acts through given, pass the check events with covariates."
     for at, each in enumerate(found):
         moved = each.low == each.high
         for end in (each.low, each.start, each.high):
             tried = at_coordinates(allocation, [end if other is each else other.start for other in found])
             for _ in range(0 if moved else _LEARNING_STEPS):
-                tried = tried.learn(tried.statistics(params))
+                tried = tried.learn(statistics_given(tried, known, params))
             moved = moved or abs(hyperparameters_of(tried)[at].start - end) > 1e-9
-        require(
-            moved,
-            allocation,
-            f"learn never moves the hyperparameter {each.name!r}. Learn it, or make it a plain field.",
-        )
+        require(moved, allocation, f"learn never moves the hyperparameter {each.name!r}. {remedy}")
 
 
 def _check_regroup(allocation: Allocation, counts: Array, exposure: Array) -> None:

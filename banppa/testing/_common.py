@@ -18,6 +18,8 @@ from banppa._base.errors import ConvergenceWarning, ModelFileError
 from banppa._base.types import Array
 from banppa._plugins import registry
 from banppa._plugins.declared import bypassed
+from banppa._posterior.effects import has_effects
+from banppa._posterior.posterior import posterior_of
 from banppa.datasets._synthetic import mixture
 from banppa.steps import Gibbs
 
@@ -86,7 +88,9 @@ def small_fit(slot: str, component: Component, events: Events | None = None, **s
         fit = build("banppa", **_SMALL | settings | {slot: component}).fit(events, progress=False)
     finite = np.isfinite(fit.weights).all() and np.isfinite([fit.bound, fit.score(events)]).all()
     require(finite, component, "a small fit has weights, a bound or a score that is not finite.")
-    for before, after in pairwise(() if isinstance(fit.model.local, Gibbs) else fit.history):
+    # Neither a sampler nor the regression on covariates climbs the bound.
+    climbs = not isinstance(fit.model.local, Gibbs) and not has_effects(posterior_of(fit))
+    for before, after in pairwise(fit.history if climbs else ()):
         falls = after.round == before.round and after.objective < before.objective - 1e-7 * abs(before.objective)
         require(not falls, component, f"in a small fit, the bound fell from {before.objective} to {after.objective}.")
     with registry.named(slot, type(component)), tempfile.TemporaryDirectory() as folder:
