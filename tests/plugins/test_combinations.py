@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::banppa.ConvergenceWarning")
 
 CHOICES = {"local": ["mean-field", "gibbs"], "search": [False, True], "n_nodes": [None, "exact"], "warp": [False, True]}
 for entry in banppa.plugins().components:
-    if entry.distribution == "banppa":
+    if entry.distribution == "banppa" and entry.slot != "shift_prior":  # it needs shift=, and has tests of its own
         CHOICES.setdefault(entry.slot, []).append(entry.name)
 ALL = [dict(zip(CHOICES, values, strict=True)) for values in product(*CHOICES.values())]
 SMALL = {"n_components": 3, "n_inducing": 8, "max_sweeps": 12}
