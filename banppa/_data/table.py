@@ -181,6 +181,12 @@ class Table:
         """(N,) the sequence of each record."""
         return owners_in(self.offsets)
 
+    def fingerprints(self) -> Array:
+        """(D,) a random stream for each sequence, which depends on its own events alone."""
+        from banppa._numerics.loops.placement import fingerprints
+
+        return fingerprints(self.offsets, self.times, self.domain.start, self.domain.length)
+
     def watched(self) -> Exposure:
         """The exposure, or the one that None stands for."""
         return self.exposure or Exposure.whole(self.domain, self.n_sequences)
@@ -188,6 +194,8 @@ class Table:
     def thinned(self, counts: Array, shares: Array | float) -> "Table":
         """The records with these counts. Keeping a share of the events amounts to watching that much less."""
         kept = np.flatnonzero(counts)
+        if self.counts is None:  # a single event is written out as often as it is taken
+            kept = kept.repeat(counts[kept])
         columns = self.columns(kept) | ({} if self.counts is None else {"counts": counts[kept]})
         offsets = np.searchsorted(kept, self.offsets)
         return attrs.evolve(self, offsets=offsets, exposure=self.watched().scaled(shares), **columns)

@@ -68,14 +68,8 @@ def records_of(part: Table | Shard) -> Table:
 
 def place(part: Table | Shard, likelihood: Likelihood, grid: Nodes) -> tuple[Shard, None]:
     """Count records on a grid. A shard that moves to a new grid keeps what its events were credited to."""
-    from banppa._numerics.loops.placement import fingerprints
-
     records = records_of(part)
-    domain = records.domain
-    if isinstance(part, Shard):
-        keys = part.keys
-    else:
-        keys = fingerprints(np.array(records.offsets, np.int64), np.array(records.times), domain.start, domain.length)
+    keys = part.keys if isinstance(part, Shard) else records.fingerprints()
     counts, watched, pattern = observed_on(grid, likelihood, records, keys)
     shard = Shard(records, keys, counts, grid.widths, watched, pattern)
     return (shard.restarted(part.credited) if isinstance(part, Shard) else shard), None

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import attrs
 import numpy as np
@@ -41,12 +40,22 @@ def _unexplained(records: Table, lens: Lens, noise: Wander) -> Array:
     return noise.unexplained(*lens.aligned(records)[:2])
 
 
+@attrs.frozen(eq=False)
+class _Views:
+    """The shards through one lens."""
+
+    lens: Lens
+    traits: Traits
+    once: Shards
+    copied: Shards
+
+
 @attrs.define(eq=False, slots=False)
 class Course:
     engine: Engine
     shards: Shards  # of tables, as they were given
     lens: Lens = attrs.Factory(Lens)
-    _views: tuple[Any, ...] = ()  # the lens, and through it the traits, one copy, and all the copies
+    _last: _Views | None = None
 
     @cached_property
     def totals(self) -> Array:
@@ -59,16 +68,18 @@ class Course:
 
     def view(self, copies: bool = True) -> Shards:
         """The shards through the lens, with each sequence as many times as it says, or else once."""
-        if not self._views or self._views[0] is not self.lens:
-            shards, traits = self.shards.update(viewed, self.lens)
-            once = shards.update(_first_copy, self.lens.n_copies)[0] if self.lens.n_copies > 1 else shards
-            self._views = self.lens, Traits.joined(traits), self._recut(once), self._recut(shards)
-        return self._views[2 + copies]
+        return self._views().copied if copies else self._views().once
 
     @property
     def traits(self) -> Traits:
-        self.view()
-        return self._views[1]
+        return self._views().traits
+
+    def _views(self) -> _Views:
+        if self._last is None or self._last.lens is not self.lens:
+            shards, traits = self.shards.update(viewed, self.lens)
+            once = shards.update(_first_copy, self.lens.n_copies)[0] if self.lens.n_copies > 1 else shards
+            self._last = _Views(self.lens, Traits.joined(traits), self._recut(once), self._recut(shards))
+        return self._last
 
     def _recut(self, shards: Shards) -> Shards:
         """Thinned to few events, the parts would cost more in overhead than in work."""

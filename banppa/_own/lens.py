@@ -132,23 +132,13 @@ def viewed(records: Table, lens: Lens) -> tuple[Table, Traits]:
 
 
 def _dealt(records: Table, amounts: Array, shares: Array, n_copies: int) -> Table:
-    from banppa._numerics.loops.placement import fingerprints, uniforms
+    from banppa._numerics.loops.placement import uniforms
 
-    domain, owners = records.domain, records.owners()
-    keys = fingerprints(np.array(records.offsets, np.int64), np.array(records.times), domain.start, domain.length)
-    running, phases = np.append(0, amounts.cumsum()), uniforms(keys, 0, 1)[:, 0]
+    owners = records.owners()
+    running, phases = np.append(0, amounts.cumsum()), uniforms(records.fingerprints(), 0, 1)[:, 0]
     copies = []
     for copy in range(n_copies):
         offset = ((phases + copy / n_copies) % 1 - running[records.offsets[:-1]])[owners] + ROUNDING
         counts = np.floor(running[1:] + offset) - np.floor(running[:-1] + offset)
-        copies.append(_repeated(records, counts.astype(np.int64), shares))
+        copies.append(records.thinned(counts.astype(np.int64), shares))
     return Table.joined(copies) if n_copies > 1 else copies[0]
-
-
-def _repeated(records: Table, counts: Array, shares: Array) -> Table:
-    """Like :meth:`Table.thinned`, except that a single event may be taken more than once."""
-    table = records.thinned(counts, shares)
-    if records.counts is not None or counts.max(initial=0) < 2:
-        return table
-    at = np.arange(len(table.times)).repeat(counts[counts > 0])
-    return attrs.evolve(table, offsets=np.searchsorted(at, table.offsets), **table.columns(at))

@@ -65,24 +65,21 @@ class Wander:
 
         :param shapes: Fitted ones. Without them, the shared directions stand for every shape but the pooled one.
         """
-        from banppa._numerics.loops.placement import fingerprints
-
         if np.count_nonzero(records.totals() > 1) < _FEWEST_SEQUENCES:
             return None
         edges = even_edges(records, amounts, _BINS)
-        density, domain = pooled_density(records, amounts, edges), records.domain
+        density = pooled_density(records, amounts, edges)
         if len(density) < FOLDS:
             return None
         expected = density[None] if shapes is None else shapes(edges) / np.diff(edges)
         now = cls(edges, density, expected, np.zeros((len(density), 0)))
-        residuals, totals, n_free = now._residuals(records, amounts)
-        keys = fingerprints(np.array(records.offsets, np.int64), np.array(records.times), domain.start, domain.length)
-        used = (records.totals() > 1) & (n_free > 0)
+        residuals, totals, is_watched = now._residuals(records, amounts)
+        used = (records.totals() > 1) & is_watched
         if used.sum() < _FEWEST_SEQUENCES:
             return None
-        residuals, totals, n_free, folds = residuals[used], totals[used], n_free[used], keys[used] % FOLDS
+        residuals, totals, folds = residuals[used], totals[used], records.fingerprints()[used] % FOLDS
         # At first nothing is known to be shared, so a sequence's noise is judged against its length.
-        noise = (residuals**2).sum(1) / (n_free + totals)
+        noise = (residuals**2).sum(1) / (len(density) - 1 + totals)
         noise /= np.median(noise) + SMALL
         for _ in range(2):
             spectrum = Spectrum.of(residuals, totals, say_of(totals) / np.maximum(noise / _UNUSUAL, 1), folds)
@@ -90,14 +87,14 @@ class Wander:
             # Once seen, slow noise is believed until fitted shapes leave no more than half as much as would show it.
             floor, slope = spectrum.noise(n_shared, residuals, totals, margin=1.0 if shapes is None else 0.5)
             now = attrs.evolve(now, directions=spectrum.directions[:, :n_shared], floor=floor, slope=slope, usual=1.0)
-            noise = now._noise(residuals, totals, n_free)
+            noise = now._noise(residuals, totals)
             now = attrs.evolve(now, usual=max(float(np.median(noise)), 1 / (floor + slope * spectrum.size)))
             noise /= now.usual
         stray = float(totals[noise > _UNEXPLAINED].sum() / totals.sum())
         return attrs.evolve(now, most_if_still=1 + max(n_shared, spectrum.n_possible), size=spectrum.size, stray=stray)
 
     def _residuals(self, records: Table, amounts: Array) -> tuple[Array, Array, Array]:
-        """(D, B) z, and each sequence's events and degrees of freedom."""
+        """(D, B) z, each sequence's events, and whether it was watched in enough bins to have a residual."""
         seen, n_bins = binned(records, amounts, self.edges), len(self.density)
         totals, watched = seen.sum(1), watched_in(records, self.edges, np.eye(n_bins))
         masses = watched @ self.shapes.T + SMALL
@@ -109,26 +106,23 @@ class Wander:
         full = pooled > 0.1 / n_bins  # in a sliver of a bin, one event would look like a burst
         residuals = (seen - watched * (weights @ self.shapes)) * full / np.sqrt(totals[:, None] * pooled + SMALL)
         n_free = full.sum(1) - 1
-        return (
-            residuals * np.sqrt((n_bins - 1) / np.maximum(n_free, 1))[:, None],
-            totals,
-            np.where(n_free > 0, n_bins - 1, 0),
-        )
+        return residuals * np.sqrt((n_bins - 1) / np.maximum(n_free, 1))[:, None], totals, n_free > 0
 
-    def _noise(self, residuals: Array, totals: Array, n_free: Array) -> Array:
+    def _noise(self, residuals: Array, totals: Array) -> Array:
         """(D,) the variance outside the shared directions, over that of a usual sequence of the same length."""
         own = (residuals**2).sum(1) - ((residuals @ self.directions) ** 2).sum(1)
-        return own / np.maximum(n_free - self.directions.shape[1], 1) / (self.floor + self.slope * totals) / self.usual
+        n_free = max(len(self.density) - 1 - self.directions.shape[1], 1)
+        return own / n_free / (self.floor + self.slope * totals) / self.usual
 
     def worth(self, records: Table, amounts: Array) -> Array:
         """(D,) what an event of each sequence is worth."""
-        residuals, totals, n_free = self._residuals(records, amounts)
-        noise = self._noise(residuals, totals, n_free)
+        residuals, totals, _ = self._residuals(records, amounts)
+        noise = self._noise(residuals, totals)
         # The second factor makes a sequence count for less the further it strays, and not merely for no more.
         excess = np.maximum(noise / _UNUSUAL, 1) * np.maximum(noise / _UNEXPLAINED, 1)
         return 1 / (self.floor + self.slope * totals) / excess
 
     def unexplained(self, records: Table, amounts: Array) -> Array:
         """(D,) whether no shared shape explains each sequence."""
-        residuals, totals, n_free = self._residuals(records, amounts)
-        return (self._noise(residuals, totals, n_free) > _UNEXPLAINED) & (totals >= _FEWEST_EVENTS)
+        residuals, totals, _ = self._residuals(records, amounts)
+        return (self._noise(residuals, totals) > _UNEXPLAINED) & (totals >= _FEWEST_EVENTS)
