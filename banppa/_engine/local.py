@@ -71,22 +71,31 @@ def params_of(shard: Shard, view: View) -> Array:
     return view.allocation.posterior(shard.credited, view.exposure) if shard.params is None else shard.params
 
 
-def share_out(shard: Shard, view: View, logs: Array) -> tuple[Array, Array, float]:
+def share_out(shard: Shard, view: View, logs: Array) -> tuple[Array, Array, Array]:
     from banppa._numerics.loops.responsibilities import allocate
 
     peak = logs.max(1)
     weights = np.exp(np.maximum(logs - peak[:, None], _LEAST_LOG)) * view.gains
     credited, by_cell, log_rate = allocate(*shard.counts.csr, weights, view.in_cells)
-    return credited, by_cell, float(log_rate.sum() + peak @ credited.sum(1))
+    return credited, by_cell, log_rate + peak * credited.sum(1)
 
 
-def terms_of(shard: Shard, view: View, params: Array, log_rate: float, weights: Array) -> dict[str, float]:
-    """The shard's terms of the variational bound, from :func:`share_out` and the (D, K) mean weights."""
-    terms = {"events": log_rate + shard.counts.constant, "integral": -float((weights * view.exposure).sum())}
-    return terms | {name: float(values.sum()) for name, values in view.allocation.prior_terms(params).items()}
+def terms_of(shard: Shard, view: View, params: Array, log_rate: Array, weights: Array) -> dict[str, Array]:
+    """The (D,) terms of the variational bound, from :func:`share_out` and the (D, K) mean weights."""
+    terms = {"events": log_rate + constants_of(shard), "integral": -np.einsum("dk,dk->d", weights, view.exposure)}
+    return terms | view.allocation.prior_terms(params)
 
 
-def measure(shard: Shard, given: Broadcast) -> dict[str, float]:
+def constants_of(shard: Shard) -> float:
+    """Each sequence's even share of the terms that no shape can change."""
+    return shard.counts.constant / max(len(shard.keys), 1)
+
+
+def summed(terms: dict[str, Array]) -> dict[str, float]:
+    return {name: float(values.sum()) for name, values in terms.items()}
+
+
+def measure(shard: Shard, given: Broadcast) -> dict[str, Array]:
     """:func:`terms_of` the shard as it stands."""
     view = given.on(shard)
     params = params_of(shard, view)
@@ -111,8 +120,8 @@ class LocalStep(ABC):
         """Final params for fixed shapes. A sequence's result does not depend on the others."""
 
     @abstractmethod
-    def evidence(self, shard: Shard, given: Broadcast) -> tuple[float, float]:
-        """ln p(events | shapes), or a bound on it, and the variance of the estimate."""
+    def evidence(self, shard: Shard, given: Broadcast) -> tuple[Array, float]:
+        """(D,) ln p(events | shapes), or a bound on it, and the variance of the estimate of their sum."""
 
     def tilt(self, counts: Array) -> Array | float:
         """A factor on the (K, G) rates while shapes are being learnt, from the last sweep's counts."""

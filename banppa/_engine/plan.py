@@ -10,7 +10,7 @@ from banppa._base.types import Array
 from banppa._data.table import Domain, Table, row_sums
 from banppa._engine import ascent, resolution
 from banppa._engine.ascent import Ascent
-from banppa._engine.local import Broadcast, LocalStep, even_start, measure, settling_passes
+from banppa._engine.local import Broadcast, LocalStep, even_start, measure, settling_passes, summed
 from banppa._engine.sample import sample_for_search
 from banppa._engine.shards import Shard, Shards, place
 from banppa._engine.start import start
@@ -98,7 +98,7 @@ def _n_events(shard: Shard) -> int:
 
 def _settle(shard: Shard, local: LocalStep, given: Broadcast, n_passes: int) -> tuple[Shard, tuple]:
     shard = local.settle(shard, given, n_passes)[0]
-    return shard, (shard.params, measure(shard, given))
+    return shard, (shard.params, summed(measure(shard, given)))
 
 
 def outcome(engine: Engine, state: State, converged: bool) -> Outcome:

@@ -123,11 +123,15 @@ class Engine:
         state = self.global_half(state, is_due, light=state.age % covariances > 0)
         return state.with_gains(state.gains.learnt) if is_due else state
 
-    def evidence(self, state: State) -> tuple[float, float]:
-        """A lower bound on ln p(events) with weights and shapes integrated out, and the variance of its estimate."""
-        value, variance = np.sum(state.shards.collect(self.local.evidence, self.broadcast(state)), axis=0)
+    def evidence(self, state: State) -> tuple[float, float, Array]:
+        """A lower bound on ln p(events) with weights and shapes integrated out, and the variance of its estimate.
+
+        Last come the (D,) parts of it that are the sequences' own.
+        """
+        parts, variances = zip(*state.shards.collect(self.local.evidence, self.broadcast(state)), strict=True)
+        own = np.concatenate(parts)
         self.monitor.work += _SWEEPS_PER_EVIDENCE * self.cost(state)
-        return value - state.latent.kl.sum() - state.gains.penalty(), variance
+        return own.sum() - state.latent.kl.sum() - state.gains.penalty(), sum(variances), own
 
     def refreshed(self, state: State, hyper: Array) -> Functions:
         """Latent functions solved afresh from the state's counts."""

@@ -26,6 +26,9 @@ _ENOUGH_EVENTS = 20_000  # with so many, one copy shows all the detail that a pl
 _GAIN, _GAIN_UNDER_DRIFT = 0.02, 0.04
 _LEEWAY = 4.0  # where the noise is not as any model has it, other sequences would move the shapes more than this does
 _PRICE_OF_A_SHAPE = 12.0  # further nats: about what one large burst that was not seen through would pay for one
+# Its gain must also reach so many standard errors between sequences, which takes about the square of that many
+# sequences. Then a few cannot earn it alone, unless they are this share of all there are.
+_SURE, _ENOUGH_SHARE = 2.5, 0.1
 
 
 def with_bursts(lens: Lens, bursts: Bursts, sample: Table) -> Lens:
@@ -49,14 +52,16 @@ def with_wander(
     lens = Lens(lens.bursts, wander if wander and wander.matters else None, lens.aligner, lens.starts, lens.sizes)
     if not lens.discounts:
         return lens
-    effective = amounts @ (lens.wander.worth(table, amounts)[table.owners()] if lens.wander else np.ones(len(amounts)))
-    kept = max(effective, 1) / table.totals().sum()
+    effective = max(float(amounts @ lens.worth(table, amounts)[0][table.owners()]), 1.0)
+    kept = effective / table.totals().sum()
     # Covariates pool what sequences say, and would take copies for more evidence.
     most = 1 if sample.covariates else _MOST_COPIES
     n_copies = int(np.clip(np.rint(min(1 / kept, _ENOUGH_EVENTS / (kept * n_events))), 1, most))
     most_shapes = wander.most_shapes if wander and shapes is None else None
     price = (_GAIN_UNDER_DRIFT if wander and wander.drifts else _GAIN) * table.n_sequences + _PRICE_OF_A_SHAPE
-    return attrs.evolve(lens, n_copies=n_copies, most_shapes=most_shapes, least_gain=float(price / max(effective, 1)))
+    sure = min(_SURE, np.sqrt(_ENOUGH_SHARE * np.count_nonzero(table.totals())))
+    caution = float(sure * np.sqrt(n_copies))  # the copies of a sequence are one witness
+    return attrs.evolve(lens, n_copies=n_copies, most_shapes=most_shapes, least_gain=price / effective, caution=caution)
 
 
 def reconsidered(lens: Lens, sample: Table, n_events: float, state: State, likelihood: Likelihood) -> Lens | None:
@@ -103,4 +108,4 @@ def limited(engine: Engine, lens: Lens, most: int | None = None) -> Engine:
     caps = [cap for cap in (engine.model.n_components, lens.most_shapes, most) if cap]
     search = attrs.evolve(search, min_gain=max(search.min_gain, lens.least_gain))
     model = attrs.evolve(engine.model, n_components=min(caps), search=search)
-    return attrs.evolve(engine, model=model, search=SearchPolicy(search))
+    return attrs.evolve(engine, model=model, search=SearchPolicy(search, lens.caution))

@@ -56,6 +56,7 @@ class Lens:
     n_copies: int = 1  # of each sequence while shapes are learnt, each thinned to other events
     most_shapes: int | None = None  # that the sequences can be seen to share
     least_gain: float = 0.0  # nats for each event that a shape must earn
+    caution: float = 0.0  # and the standard errors between sequences that its gain must reach
 
     @property
     def discounts(self) -> bool:
@@ -97,6 +98,10 @@ class Lens:
         """(D,) the share of starts. Short sequences say little, so each is given one more burst, of the usual size."""
         return (row_sums(records.offsets, amounts) + 1) / (records.totals() + 1 / self.starts)
 
+    def worth(self, records: Table, amounts: Array) -> tuple[Array, Array]:
+        """(D,) what wander leaves of a start: in learning shapes, and as evidence."""
+        return self.wander.worth(records, amounts) if self.wander else (np.ones(records.n_sequences),) * 2
+
     def shifts(self, records: Table) -> Array:
         return self.aligner.shifts(records) if self.aligner else np.zeros(records.n_sequences)
 
@@ -112,10 +117,10 @@ class Lens:
             return records, Traits.none(records.n_sequences)
         table, amounts, shifts = self.aligned(records, shifts)
         starts = self.share_of(table, amounts)
-        worth = self.wander.worth(table, amounts) if self.wander else np.ones(table.n_sequences)
+        worth, least = self.worth(table, amounts)
         # An event that is a start with chance p has p^2 of the Fisher information of one that surely is.
         sure = (row_sums(table.offsets, amounts**2 / amounts_of(table)) + 1) / (row_sums(table.offsets, amounts) + 1)
-        traits = Traits(shifts, starts, starts * worth, starts * worth * np.minimum(sure, 1))
+        traits = Traits(shifts, starts, starts * worth, starts * least * np.minimum(sure, 1))
         return (
             _dealt(table, amounts * worth[table.owners()], traits.worth, n_copies) if self.discounts else table
         ), traits

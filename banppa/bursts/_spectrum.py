@@ -21,7 +21,7 @@ _PLATEAU = 0.5  # it needs no such step after directions that fall more slowly t
 # sequences would give the same direction if that gap is this many times the variance's error, which is sqrt(2 / D).
 _CLEAR = 4.5
 _FEWEST_SHARED = 2  # even so, where any is large the evidence may ask for this many
-_STANDS_OUT = 2.5  # times. The first direction of smooth noise is seldom twice the fifth
+_STANDS_OUT = 3.5  # times. The first direction of smooth noise is two or three times the fifth
 _LONGEST = 0.1  # slow noise grows with length, so it shows first in this share of the sequences
 _SMOOTH = 8  # directions in which it is looked for
 _WANDERS = 0.45  # of the floor, above it. The longest sequences of Poisson data stay under 0.2
@@ -65,9 +65,9 @@ class Spectrum:
         """Some directions are too faint to show here: more, the more sequences and large directions there are."""
         return self.n_large + max(self.n_resolved - _FEWEST_SHARED, 1, self.n_large // 2)
 
-    def n_shared(self) -> int:
+    def n_shared(self, strict: bool = False) -> int:
         clear = max(min(self.n_large, self.n_resolved), _FEWEST_SHARED) if self.n_large else self.n_faint()
-        return max(self.cliff(), clear)
+        return max(self.cliff(strict), clear)
 
     def level(self, n_shared: int) -> float:
         """The variance after the shared directions. The very next is skipped, since it may be a faint shape's."""
@@ -79,26 +79,33 @@ class Spectrum:
         first = self.variances[:_FEWEST_SHARED] - self.floor
         return int((first > _STANDS_OUT * max(self.level(_FEWEST_SHARED) - self.floor, self.floor * self.error)).sum())
 
-    def cliff(self) -> int:
-        """The directions before the last cliff."""
+    def cliff(self, strict: bool = False) -> int:
+        """The directions before the last cliff.
+
+        :param strict: Whether even a sheer one needs a step or a plateau. Slow noise has sheer drops by chance.
+        """
         excess, own = self.variances - self.floor, self.eigenvalues - self.floor
         for count in range(len(excess) // 2, 0, -1):
             last, below = excess[count - 1], max(self.level(count) - self.floor, self.floor * self.error)
             large = last > _LARGE * self.size
-            if (large or count <= _MOST_FAINT) and last > _SHEER * below:
-                return count
             fall = own[0] / max(own[count - 1], SMALL)
             steep = own[count - 1] > np.clip(fall, *_STEP) * own[count]
-            if large and last > _CLIFF * below and (steep or fall < count**_PLATEAU):
+            sheer = (large or count <= _MOST_FAINT) and last > _SHEER * below
+            edged = (sheer or (large and last > _CLIFF * below)) and (steep or fall < count**_PLATEAU)
+            if edged or (sheer and not strict):
                 return count
         return 0
 
-    def noise(self, n_shared: int, residuals: Array, totals: Array, margin: float) -> tuple[float, float]:
-        """The floor and the slope of the variance beyond the shared directions: 1 and 0, unless surely more."""
+    def noise(self, n_shared: int, residuals: Array, totals: Array, calm: Array, margin: float) -> tuple[float, float]:
+        """The floor and the slope of the variance beyond the shared directions: 1 and 0, unless surely more.
+
+        :param calm: (D,) false for a sequence that is mostly one storm, whose length says nothing of slow noise.
+        """
         # Directions that were found with error leave some of the shared variance to the others.
         least, doubt = 2 * n_shared / len(self.say) + _NEGLIGIBLE, _SURE * self.error
         floor, level = self.floor if self.floor > 1 + least + doubt / 3 else 1.0, self.level(n_shared)
-        longest, smooth = totals >= np.quantile(totals, 1 - _LONGEST), (residuals @ self._smooth(n_shared)) ** 2
+        longest = calm & (totals >= np.quantile(totals[calm], 1 - _LONGEST))
+        smooth = (residuals @ self._smooth(n_shared)) ** 2
         typical, near = np.average(smooth.mean(1), weights=self.say), np.median(smooth[longest].mean(1))
         chances = (
             (level, least + doubt / 2),

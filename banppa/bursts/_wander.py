@@ -20,7 +20,10 @@ from banppa.bursts._spectrum import FOLDS, Spectrum
 _BINS = 48  # finer than the shapes that a search can tell apart, and leaving half the directions to show the floor
 _FEWEST_SEQUENCES = 12  # with fewer, what is shared cannot be told from what is not
 _DRIFTS = 0.6  # times the floor. Telling starts from echoes is imperfect, and leaves up to about this much
+# The slope is that of the smoothest directions, where slow noise is greatest. It fades over those that a shape uses.
+_TYPICAL = 0.5
 _UNUSUAL = 2.0  # a sequence with over this many times the usual noise is discounted by the excess
+_STORMY = 3.0  # with this many for its length, it is more than a pure shape or any usual drift would make it
 _UNEXPLAINED = 8.0  # and with this many, no shared shape explains it
 _FEWEST_EVENTS = 10  # for that to be said of it. Among fewer, two in one bin would be enough
 _UNEXPLAINED_SHARE = 0.02  # of the events, above which such sequences would earn shapes of their own
@@ -81,12 +84,16 @@ class Wander:
         # At first nothing is known to be shared, so a sequence's noise is judged against its length.
         noise = (residuals**2).sum(1) / (len(density) - 1 + totals)
         noise /= np.median(noise) + SMALL
+        calm = noise < _STORMY
         for _ in range(2):
             spectrum = Spectrum.of(residuals, totals, say_of(totals) / np.maximum(noise / _UNUSUAL, 1), folds)
             n_shared = spectrum.n_shared() if shapes is None else spectrum.cliff()
             # Once seen, slow noise is believed until fitted shapes leave no more than half as much as would show it.
-            floor, slope = spectrum.noise(n_shared, residuals, totals, margin=1.0 if shapes is None else 0.5)
-            now = attrs.evolve(now, directions=spectrum.directions[:, :n_shared], floor=floor, slope=slope, usual=1.0)
+            floor, slope = spectrum.noise(n_shared, residuals, totals, calm, margin=1.0 if shapes is None else 0.5)
+            n_sure = spectrum.n_shared(strict=True) if slope and shapes is None else n_shared
+            if n_sure < n_shared:
+                floor, slope = spectrum.noise(n_sure, residuals, totals, calm, margin=1.0)
+            now = attrs.evolve(now, directions=spectrum.directions[:, :n_sure], floor=floor, slope=slope, usual=1.0)
             noise = now._noise(residuals, totals)
             now = attrs.evolve(now, usual=max(float(np.median(noise)), 1 / (floor + slope * spectrum.size)))
             noise /= now.usual
@@ -114,13 +121,14 @@ class Wander:
         n_free = max(len(self.density) - 1 - self.directions.shape[1], 1)
         return own / n_free / (self.floor + self.slope * totals) / self.usual
 
-    def worth(self, records: Table, amounts: Array) -> Array:
-        """(D,) what an event of each sequence is worth."""
+    def worth(self, records: Table, amounts: Array) -> tuple[Array, Array]:
+        """(D,) what an event of each sequence is worth: in learning shapes, and as evidence in the worst direction."""
         residuals, totals, _ = self._residuals(records, amounts)
         noise = self._noise(residuals, totals)
         # The second factor makes a sequence count for less the further it strays, and not merely for no more.
         excess = np.maximum(noise / _UNUSUAL, 1) * np.maximum(noise / _UNEXPLAINED, 1)
-        return 1 / (self.floor + self.slope * totals) / excess
+        slow = self.slope * totals
+        return 1 / (self.floor + _TYPICAL * slow) / excess, 1 / (self.floor + slow) / excess
 
     def unexplained(self, records: Table, amounts: Array) -> Array:
         """(D,) whether no shared shape explains each sequence."""

@@ -117,7 +117,7 @@ class DrawingStep(GibbsStep):
             credited += allocate(*shard.counts.csr, weights, view.in_cells)[0] / n_passes
         return attrs.evolve(shard, credited=credited, params=_params(view, credited)), None
 
-    def evidence(self, shard: Shard, given: Broadcast) -> tuple[float, float]:
+    def evidence(self, shard: Shard, given: Broadcast) -> tuple[Array, float]:
         """Under the allocation, or under a learnt Dirichlet one if that does better.
 
         A prior that suits the weights badly pays for that once in each component, and so would choose too few.
@@ -130,9 +130,9 @@ class DrawingStep(GibbsStep):
         for salt in range(_RIVAL_SWEEPS):
             shard, summary = plain.sweep(shard, attrs.evolve(given, allocation=rival, salt=salt), 1)
             rival = plain.learn(rival, summary.statistics)
-        return max(own, plain.evidence(shard, attrs.evolve(given, allocation=rival)))
+        return max(own, plain.evidence(shard, attrs.evolve(given, allocation=rival)), key=lambda found: found[0].sum())
 
-    def own_evidence(self, shard: Shard, given: Broadcast) -> tuple[float, float]:
+    def own_evidence(self, shard: Shard, given: Broadcast) -> tuple[Array, float]:
         r"""The evidence of an urn that resembles the allocation, times the ratio of the two.
 
         The urn gives tallies n the weight :math:`\prod_k s_k^{n_k}\Gamma(\alpha_k + n_k) / \Gamma(\alpha_k)`, and the
@@ -160,7 +160,7 @@ class DrawingStep(GibbsStep):
         back = np.array([half_gap(*rest) for _, *rest in islice(_chain(shard, view, given.salt + 1), _BRIDGE)])
         value, variance = self.filtered(shard, urn)
         noise = _ALIKE * (there.var(0) + back.var(0)).sum() / _BRIDGE
-        return value + float((_log_mean_exp(there) - _log_mean_exp(-back)).sum()), variance + float(noise)
+        return value + _log_mean_exp(there) - _log_mean_exp(-back), variance + float(noise)
 
     def learn(self, allocation: Allocation, statistics: Array) -> Allocation:
         return allocation.learn(statistics)

@@ -10,7 +10,7 @@ from banppa._base.component import Component, above, definer
 from banppa._base.remedies import named, setting
 from banppa._base.storable import storable
 from banppa._base.types import Array
-from banppa._engine.local import Broadcast, LocalStep, Summary
+from banppa._engine.local import Broadcast, LocalStep, Summary, constants_of
 from banppa._engine.shards import Shard
 from banppa._numerics.tolerances import NO_EVENTS
 from banppa.priors import Allocation, Dirichlet
@@ -126,11 +126,11 @@ class GibbsStep(LocalStep):
         params = given.allocation.posterior(credited, problem[-2])
         return attrs.evolve(shard, credited=credited, params=params, labels=labels), None
 
-    def evidence(self, shard: Shard, given: Broadcast) -> tuple[float, float]:
+    def evidence(self, shard: Shard, given: Broadcast) -> tuple[Array, float]:
         return self.filtered(shard, _problem(shard, given))
 
-    def filtered(self, shard: Shard, problem: Problem) -> tuple[float, float]:
-        """The evidence under an urn, and its variance."""
+    def filtered(self, shard: Shard, problem: Problem) -> tuple[Array, float]:
+        """The (D,) evidence under an urn, and the variance of its sum."""
         from banppa._numerics.loops.particles import log_evidence
 
         size = self.settings.n_particles
@@ -138,7 +138,7 @@ class GibbsStep(LocalStep):
         # The log of an unbiased estimate falls short by half its variance, which the pair measures.
         variance = (first - second) ** 2 / 2
         estimate = np.logaddexp(first, second) - np.log(2) + np.minimum(variance, 4) / 4
-        return float(estimate.sum()) + shard.counts.constant, float(variance.sum() / 2)
+        return estimate + constants_of(shard), float(variance.sum() / 2)
 
     def tilt(self, counts: Array) -> Array:
         # The slope of the separation prior in each count, taken as a price on crediting an event there.

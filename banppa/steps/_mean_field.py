@@ -7,7 +7,8 @@ import numpy as np
 
 from banppa._base.component import Component
 from banppa._base.storable import storable
-from banppa._engine.local import Broadcast, LocalStep, Summary, measure, params_of, share_out, terms_of
+from banppa._base.types import Array
+from banppa._engine.local import Broadcast, LocalStep, Summary, measure, params_of, share_out, summed, terms_of
 from banppa._engine.shards import Shard
 
 
@@ -25,7 +26,7 @@ class MeanFieldStep(LocalStep):
         allocation, exposure, params = view.allocation, view.exposure, params_of(shard, view)
         weights, logs = allocation.expectations(params)
         credited, by_cell, log_rate = share_out(shard, view, logs)
-        terms = terms_of(shard, view, params, log_rate, weights)
+        terms = summed(terms_of(shard, view, params, log_rate, weights))
         for turn in range(n_passes):
             if turn:
                 credited, by_cell, _ = share_out(shard, view, logs)
@@ -48,5 +49,5 @@ class MeanFieldStep(LocalStep):
             params = np.where(moving, allocation.update(params, credited, exposure), params)
         return attrs.evolve(shard, credited=credited, params=params), None
 
-    def evidence(self, shard: Shard, given: Broadcast) -> tuple[float, float]:
-        return sum(measure(shard, given).values()), 0.0
+    def evidence(self, shard: Shard, given: Broadcast) -> tuple[Array, float]:
+        return np.sum(list(measure(shard, given).values()), axis=0), 0.0

@@ -65,8 +65,11 @@ def _curvatures(shard: Shard, shapes: Array, sizes: Array) -> Array:
     return curvatures(*shard.counts.csr, shard.rough_weights(shapes, 0.01), shard.counts.in_cells(shapes), sizes)
 
 
-def removals(engine: Engine, state: State) -> list[Callable[[], State]]:
-    """The merges and deletions that a refit might pay for, in the order of a rough guess at the nats they lose."""
+def removals(engine: Engine, state: State, at_least: int = 0) -> list[Callable[[], State]]:
+    """The merges and deletions that a refit might pay for, in the order of a rough guess at the nats they lose.
+
+    The first ``at_least`` are kept however much they lose, for a search that may charge a shape more than that.
+    """
     from scipy.optimize import nnls
 
     size, rates = state.n_components, engine.broadcast(state).rates
@@ -84,4 +87,5 @@ def removals(engine: Engine, state: State) -> list[Callable[[], State]]:
             found.append((merging[kept, gone] - kl[[kept, gone]].min(), partial(merge, engine, state, kept, gone)))
     # Chance alone lets each sequence gain about half a nat from a spare component.
     plausible = _ROUGHNESS + engine.n_sequences(state) / 2
-    return [move for loss, move in sorted(found, key=lambda pair: pair[0]) if loss < plausible]
+    found.sort(key=lambda pair: pair[0])
+    return [move for rank, (loss, move) in enumerate(found) if loss < plausible or rank < at_least]

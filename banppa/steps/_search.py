@@ -66,6 +66,7 @@ class SearchPolicy:
     """The engine's ``Searcher``."""
 
     settings: Search
+    caution: float = 0.0  # for events that are not Poisson, whose evidence cannot be taken at its word
 
     def run(self, engine: Engine, state: State) -> State:
         best = self._grow(engine, _sharpen(engine, refit(engine, state, 32)))
@@ -102,7 +103,7 @@ class SearchPolicy:
         return engine.monitor.work + to_come > self.settings.effort * _WORK
 
     def _attempt(self, engine: Engine, state: State, best: Judged) -> Judged | None:
-        return attempt(engine, state, best, self.settings.min_gain)
+        return attempt(engine, state, best, self.settings.min_gain, self.caution)
 
     def _grow(self, engine: Engine, best: Judged) -> Judged:
         """Make all the sure splits at once, for as long as that helps."""
@@ -133,7 +134,7 @@ class SearchPolicy:
     def _prune(self, engine: Engine, best: Judged) -> Judged:
         """Merge or delete, most promising first, until several such moves fail in a row."""
         while not self._is_spent(engine):
-            moves = _moves.removals(engine, best.state)[: self.settings.n_trials + 1]
+            moves = _moves.removals(engine, best.state, at_least=int(self.caution > 0))[: self.settings.n_trials + 1]
             trials = (self._attempt(engine, move(), best) for move in moves if not self._is_spent(engine))
             if not (pruned := next(filter(None, trials), None)):
                 break

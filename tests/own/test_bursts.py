@@ -7,13 +7,15 @@ import attrs
 import numpy as np
 import pytest
 from families import family, shape_error, three_bumps
-from noise import clustered, drifting, stormy, visits, with_noise
+from noise import NOISY, clustered, drifting, stormy, visits, with_noise
 from numpy.testing import assert_allclose, assert_array_equal
 
 import banppa
 from banppa import Events
 from banppa.bursts import Bursts
+from banppa.bursts._spectrum import Spectrum
 from banppa.bursts._wander import Wander
+from banppa.steps._trials import unevenness
 from banppa.testing import check_bursts
 
 SMALL = family(three_bumps, [0.5] * 3, 120, 25)
@@ -116,6 +118,44 @@ def test_sequences_with_a_storm_are_listed():
     )
     assert set(listed) <= stormed
     assert len(listed) >= len(stormed) - 1 > 3  # a storm on a peak is partly explained by it
+
+
+@pytest.mark.filterwarnings("ignore::banppa.ConvergenceWarning")
+def test_storms_do_not_pass_for_slow_noise_in_the_other_sequences():
+    """They are most of the longest sequences, which is where slow noise is looked for."""
+    data = NOISY["wide storms"](seed=2)
+    fit = banppa.fit(data.train)
+    assert (fit.n_components, fit.burstiness.drifts) == (3, False)
+    assert shape_error(fit, data) < 0.04
+
+
+@pytest.mark.filterwarnings("ignore::banppa.ConvergenceWarning")
+@pytest.mark.parametrize("local", ["gibbs", "mean-field"])
+@pytest.mark.parametrize(("n_owners", "n_shapes"), [(3, 1), (30, 2)])
+def test_a_shape_must_be_shared_by_more_than_a_few(local, n_owners, n_shapes):
+    rng = np.random.default_rng(0)
+    starts = [np.append(rng.uniform(0, 1, 30), rng.normal(0.5, 0.04, 40 * (row < n_owners))) for row in range(150)]
+    events = Events.from_sequences([times.repeat(2) for times in starts], (0, 1))
+    assert banppa.fit(events, local=local).n_components == n_shapes
+
+
+def test_unevenness_is_what_a_true_model_would_not_give():
+    """Log-likelihood ratios of two normals have none. Those of a few sequences alone have nearly their whole spread."""
+    ratios = 0.3 * np.random.default_rng(0).normal(0.3, 1, 100_000) - 0.3**2 / 2
+    assert unevenness(ratios) < 0.25 * np.sqrt(len(ratios)) * ratios.std()
+    few = np.append(np.full(4, 100.0), np.zeros(1000))
+    assert few.sum() / unevenness(few) == pytest.approx(np.sqrt(4), rel=0.02)
+
+
+def test_under_slow_noise_a_cliff_needs_a_step():
+    """Variances in other sequences may drop by chance where the eigenvalues fall smoothly."""
+    variances, smooth = 1 + np.append([6, 2, 2, 2], np.zeros(43)), 1 + 7 / np.arange(1, 49)
+
+    def cliff(eigenvalues, strict):
+        return Spectrum(variances, eigenvalues, np.eye(48), 20.0, 0.1, np.ones(200)).cliff(strict)
+
+    assert cliff(smooth, strict=False) == cliff(np.append(variances, 1) + 0.3, strict=True) == 4
+    assert cliff(smooth, strict=True) < 4
 
 
 def test_a_checkpoint_keeps_the_lens(tmp_path):

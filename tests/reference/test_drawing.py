@@ -77,13 +77,13 @@ def test_evidence(rate):
     """The bridged evidence is within 0.03 nats a sequence of the exact one, in the unit that suits the prior."""
     step, shard, given = swept(copies(), Gammas(rate=rate))
     best = max(exact(rate=other)[0] for other in np.geomspace(0.05, 5, 200))
-    assert step.own_evidence(shard, given)[0] / COPIES == pytest.approx(best, abs=0.03)
+    assert step.own_evidence(shard, given)[0].mean() == pytest.approx(best, abs=0.03)
 
 
 def test_an_unsuitable_prior_does_not_set_the_evidence():
     """Where a Dirichlet allocation explains the sequences better, the search is given its evidence."""
     step, shard, given = swept(copies(), Gammas(shape=0.05))
-    assert step.evidence(shard, given)[0] / COPIES > exact()[0] > step.own_evidence(shard, given)[0] / COPIES
+    assert step.evidence(shard, given)[0].mean() > exact()[0] > step.own_evidence(shard, given)[0].mean()
 
 
 def test_an_allocation_sees_covariates():
