@@ -74,6 +74,7 @@ NOISY = {
     "slow cascades": with_noise(three, cascading(0.5, 0.015)),
     "some bursty": with_noise(three, in_some(0.3, clustered(lambda rng, n: rng.geometric(0.1, n), 0.001))),
     "wide storms": with_noise(three, stormy(0.06, 0.03)),
+    "many storms": with_noise(three, stormy(0.12, 0.015)),
     "drift": with_noise(long_three, drifting(0.5, 0.04)),
     "one shape, drift": with_noise(family(lambda t: [1.2 + np.sin(8 * t)], [1], 300, 600), drifting(0.5, 0.04)),
     "two shapes, drift": with_noise(family(lambda t: three_bumps(t)[::2], [0.5] * 2, 300, 600), drifting(0.5, 0.03)),

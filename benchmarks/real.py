@@ -16,7 +16,7 @@ from scipy.optimize import linear_sum_assignment
 
 import banppa
 
-WINDOWS = {  # None: timestamps, folded onto the day
+WINDOWS = {  # None: timestamps, folded onto the day unless the name says otherwise
     "weibo_reposts": (0, 24),
     "retweets_seismic": (0, 24),
     "citations_scotus": (0, 40),
@@ -27,17 +27,20 @@ WINDOWS = {  # None: timestamps, folded onto the day
     "aftershocks_japan": (0, 30),
     "online_retail": None,
     "bike_stations": None,
+    "college_messages_by_week": None,
+    "online_retail_by_week": None,
+    "bike_stations_by_week": None,
 }
-NAMES = list(WINDOWS)[:6]  # the method was developed on these, and the others were kept aside
+NAMES = list(WINDOWS)[:6]  # those that are timed
 FEWEST_EVENTS = 10  # in a sequence of a log
 BINS, BLOCKS, RANKS = 48, 12, (2, 3, 4, 6, 10, 16)
 
 
 def load(folder, name):
-    (path,) = Path(folder).glob(f"**/{name}.csv*")
+    (path,) = Path(folder).glob(f"**/{name.removesuffix('_by_week')}.csv*")
     if WINDOWS[name]:
         return banppa.read_events(path, "sequence", "time", window=WINDOWS[name])
-    events = banppa.read_events(path, "sequence", "time", period="day")
+    events = banppa.read_events(path, "sequence", "time", period="week" if name.endswith("_by_week") else "day")
     return events.select(
         [name for name, total in zip(events.ids, events.totals, strict=True) if total >= FEWEST_EVENTS]
     )
@@ -47,7 +50,8 @@ def counts_of(events, edges):
     """Rounded times are spread over their tick, or else bins that hold no tick would be empty."""
     rng, times = np.random.default_rng(0), [events.sequence(name) for name in events.ids]
     if events.period:
-        times = [t.hour + t.minute / 60 + t.second / 3600 for t in map(pd.DatetimeIndex, times)]
+        days = [t.weekday + (t - t.normalize()) / pd.Timedelta(days=1) for t in map(pd.DatetimeIndex, times)]
+        times = [t * 24 % 24 if events.period == "day" else t / 7 * edges[-1] for t in days]
     else:
         times = [np.clip(t + events.resolution * rng.uniform(-0.5, 0.5, len(t)), *edges[[0, -1]]) for t in times]
     return np.array([np.histogram(t, edges)[0] for t in times], float)
@@ -125,7 +129,8 @@ def main():
     print("Set, Sequences, Events, Shapes, Agreement, NMF's shapes, NMF's agreement, Gain over NMF's")
     for name in options.sets:
         events = load(options.folder, name)
-        rows = np.array([split_once(events, WINDOWS[name] or (0, 24), seed) for seed in range(options.splits)])
+        window = WINDOWS[name] or (0, 24 if events.period == "day" else 7)
+        rows = np.array([split_once(events, window, seed) for seed in range(options.splits)])
         *_, agreement, _, their_agreement, gain, their_gain = rows.mean(0)
         counts, ranks = (" ".join(f"{n:.0f}" for n in found.ravel()) for found in (rows[:, :2], rows[:, 3]))
         ratio = f"{gain / their_gain:.2f}" if their_gain > 0 else f"none: {gain:+.4f} against {their_gain:+.4f}"
