@@ -22,8 +22,8 @@ from banppa.steps._search import SearchPolicy
 _MOST_COPIES = 4  # beyond which a shape would follow the wander of single sequences
 _ENOUGH_EVENTS = 20_000  # with so many, one copy shows all the detail that a plot does
 # Nats that a shape must earn for each sequence, or else what the discount leaves of their noise would earn one. Slow
-# noise leaves more, since it is not the same in every direction.
-_GAIN, _GAIN_UNDER_DRIFT = 0.02, 0.04
+# noise leaves more: its worst direction has twice the variance allowed for, which alone earns (1 - ln 2) / 2 = 0.15.
+_GAIN, _GAIN_UNDER_DRIFT = 0.02, 0.2
 _LEEWAY = 4.0  # where the noise is not as any model has it, other sequences would move the shapes more than this does
 _PRICE_OF_A_SHAPE = 12.0  # further nats: about what one large burst that was not seen through would pay for one
 # Its gain must also reach so many standard errors between sequences, which takes about the square of that many

@@ -101,11 +101,14 @@ def test_new_sequences_are_seen_as_the_fitted_ones_were(tmp_path):
     assert loaded.burstiness == fit.burstiness
 
 
-def test_drift_is_warned_of_and_earns_no_shapes():
-    data = with_noise(family(three_bumps, [0.5] * 3, 120, 800), drifting(0.5, 0.04))()
+@pytest.mark.parametrize("n_shapes", [3, 2])
+def test_drift_is_warned_of_and_earns_no_shapes(n_shapes):
+    """With two shapes, the cap on the count leaves room for a third."""
+    three = with_noise(family(three_bumps, [0.5] * 3, 120, 800), drifting(0.5, 0.04))
+    data = three() if n_shapes == 3 else NOISY["two shapes, drift"](seed=3)
     with pytest.warns(banppa.ConvergenceWarning, match="may be too high") as told:
         fit = banppa.fit(data.train)
-    assert (fit.n_components, fit.burstiness.drifts) == (3, True)
+    assert (fit.n_components, fit.burstiness.drifts) == (n_shapes, True)
     assert not any("n_components" in str(warning.message) for warning in told)
 
 
