@@ -69,7 +69,8 @@ def test_an_earlier_fits_table_is_removed_but_not_a_file_of_the_users(fit, tmp_p
 def test_shifts_are_written_for_each_sequence(fit):
     events = pd.read_csv("events.csv")
     events.assign(t=events.t + 6 * events.arm).to_csv("events.csv", index=False)
-    assert fit("--covariates", "arm", "--shift", "arm", "--window", 0, 120)[0] == 0
+    assert fit("--covariates", "arm", "--shift", "arm", "--shift-prior", "normal", "--window", 0, 120)[0] == 0
     shifts, fitted = pd.read_csv("out/shifts.csv"), banppa.load("out/model.npz")
     assert shifts.to_dict("list") == {"user": list(fitted.ids), "shift": pytest.approx(fitted.shifts)}
+    assert fitted.model.shift_prior == banppa.priors.NormalShifts() != fitted.shift_prior
     assert shifts["shift"][1] - shifts["shift"][0] == pytest.approx(6, abs=2)
