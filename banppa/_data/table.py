@@ -177,6 +177,10 @@ class Table:
         """(D,) events in each sequence."""
         return np.diff(self.offsets) if self.counts is None else row_sums(self.offsets, self.counts)
 
+    def amounts(self) -> Array:
+        """(N,) int64 events in each record."""
+        return np.ones(len(self.times), np.int64) if self.counts is None else self.counts
+
     def owners(self) -> Array:
         """(N,) the sequence of each record."""
         return owners_in(self.offsets)

@@ -35,7 +35,6 @@ _REFIT = 48  # sweeps, in which the shapes take up a step
 # many nats a shape, for each unit of a coordinate. A move must earn more, so that only the data move a value.
 _SWAY = 15.0
 _FIRM = 2.0  # a value is determined if a first step either way loses this many times the sway
-_IN_USE = 0.01  # the share of the events above which a component counts as a shape
 
 
 def _draw(records: Table, share: float, seed: int) -> Table:
@@ -95,7 +94,7 @@ class _Trials:
         return engine.evidence(state)[0] - self.sway(state) * np.abs(point - self.start).sum(), state
 
     def sway(self, state: State) -> float:
-        return _SWAY * np.count_nonzero(state.sizes > _IN_USE * state.sizes.sum())
+        return _SWAY * np.count_nonzero(state.sizes > plan.IN_USE * state.sizes.sum())
 
     def around(self, point: Array, steps: Array) -> list[Array]:
         """The points that these steps lead to within the bounds, which leaves out any that a bound blocks."""

@@ -18,7 +18,7 @@ from banppa._engine.sweeps import Engine, State
 
 _FEWEST_PASSES = 4  # in settling. The labels are already drawn from the posterior, so a few suffice
 _WARM = 3  # a chain that has converged is given this many times less work than a new one
-_IN_USE = 0.01  # the share of the events above which a component counts as a shape
+IN_USE = 0.01  # the share of the events above which a component counts as a shape
 
 
 @attrs.frozen(eq=False)
@@ -89,7 +89,7 @@ def is_full(engine: Engine, state: State) -> bool:
     if engine.search:
         return True
     has_prior = bool(state.allocation.prior_terms(state.allocation.posterior(state.sizes[None], state.volumes[None])))
-    return has_prior and state.sizes.min() >= _IN_USE * state.sizes.sum()
+    return has_prior and state.sizes.min() >= IN_USE * state.sizes.sum()
 
 
 def _n_events(shard: Shard) -> int:

@@ -112,7 +112,7 @@ def expected_log_likelihood(fit: Posterior, records: Table, fitted: Array, n_dra
 def held_out_log_likelihood(fit: Posterior, records: Table) -> float:
     """The log-likelihood of new sequences, with each event scored at weights inferred without its fold."""
     rng = np.random.default_rng(0)
-    counts = np.ones(len(records.times), np.int64) if records.counts is None else records.counts
+    counts = records.amounts()
     left, total = counts.copy(), 0.0
     for fold in range(_FOLDS):
         held = rng.binomial(left, 1 / (_FOLDS - fold))

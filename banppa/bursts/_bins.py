@@ -18,8 +18,8 @@ _DAMPING = 10  # events. A longer sequence has no more say than one of about thi
 
 
 def amounts_of(records: Table) -> Array:
-    """(N,) the events in each record."""
-    return np.ones(len(records.times)) if records.counts is None else records.counts.astype(float)
+    """(N,) :meth:`Table.amounts` as floats, which the compiled loops take."""
+    return records.amounts().astype(float)
 
 
 def say_of(totals: Array) -> Array:

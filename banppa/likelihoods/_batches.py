@@ -33,10 +33,6 @@ def discounted(tally: Tally, ratio: float, starts: Array | None) -> Tally:
     return Tally(*counts, tally.spans, tally.constant / ratio)
 
 
-def _amounts(records: Table) -> Array:
-    return np.ones(len(records.times), np.int64) if records.counts is None else records.counts
-
-
 def _heights(records: Table, owners: Array, times: Array) -> Array:
     """The exposure of these sequences in the cells at these times. A cell on a period may be of one turn alone."""
     if records.turns is not None:
@@ -56,7 +52,7 @@ def cells_with_means(records: Table, cumulative: Callable[[Array], Array], weigh
     owners = records.owners()
     keys = [owners, records.times, *([] if records.turns is None else [records.turns])]
     first = np.flatnonzero(np.diff(keys, prepend=np.inf).any(0))
-    counts = np.diff(offsets_of(_amounts(records))[np.append(first, len(owners))])
+    counts = np.diff(offsets_of(records.amounts())[np.append(first, len(owners))])
     owners, times, means = owners[first], records.times[first], np.zeros(len(first))
     if records.starts is not None and records.ends is not None:
         starts, ends = records.starts[first], records.ends[first]
@@ -84,7 +80,7 @@ def without_batches(
     sizes = np.repeat(means / (ratio - 1), counts)
     others = np.arange(len(sizes)) - np.repeat(offsets_of(counts)[:-1], counts)
     opens = rng.random(len(sizes)) * (sizes + others) <= sizes
-    return records.thinned(np.diff(offsets_of(opens)[offsets_of(_amounts(records))]), 1.0)
+    return records.thinned(np.diff(offsets_of(opens)[offsets_of(records.amounts())]), 1.0)
 
 
 def per_record(ratio: float) -> float:

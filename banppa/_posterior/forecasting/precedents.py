@@ -116,7 +116,7 @@ def _tally(records: Table, edges: Array, share: float) -> tuple[Array, Array, Ex
     rows, n_cells = np.flatnonzero(chosen), len(edges) - 1
     records = records if chosen.all() else records.take(rows)
     (starts, ends), owners = _extents(records, slice(None)), records.owners()
-    left = np.ones(len(starts), np.int64) if records.counts is None else records.counts
+    left = records.amounts()
     slack, counts = _SLACK * (ends - starts), np.zeros(len(rows) * n_cells)
     cells = np.searchsorted(edges[1:-1], starts + slack, side="right")
     limits = np.r_[edges[1:-1], np.inf]
