@@ -85,13 +85,10 @@ class Aligner:
         at = ((positions % 1 if periodic else positions) * N_BINS + 0.5) / (N_BINS + 1)
         return (1 - _FLOOR) * N_BINS * between(table, at) + _FLOOR
 
-    def learnt(self, prior: ShiftPrior, evidence: Array) -> "Aligner":
-        return attrs.evolve(self, lateness=Lateness.learnt(prior, Likelihoods.refined(self.tried, evidence)))
-
-    def estimates(self, evidence: Array) -> Array:
-        if self.lateness is None:
-            return np.zeros(len(evidence))
-        return self.lateness.estimates(Likelihoods.refined(self.tried, evidence))
+    def learnt(self, prior: ShiftPrior, evidence: Array) -> tuple["Aligner", Array]:
+        """With the prior learnt from this evidence, and the shifts of its groups."""
+        lateness = Lateness.learnt(prior, seen := Likelihoods.refined(self.tried, evidence))
+        return attrs.evolve(self, lateness=lateness), lateness.estimates(seen) if lateness else np.zeros(len(evidence))
 
     def shifts(self, records: Table) -> Array:
         """(D,) in the unit of the times. A group that was fitted keeps its shift, and any other gets it from these."""
@@ -101,5 +98,6 @@ class Aligner:
             np.array([known.get(name, np.nan) for name in names.tolist()]) if known else np.full(len(names), np.nan)
         )
         if self.lateness and np.isnan(shifts).any():
-            shifts = np.where(np.isnan(shifts), self.estimates(self.evidence(records)[1]), shifts)
+            seen = Likelihoods.refined(self.tried, self.evidence(records)[1])
+            shifts = np.where(np.isnan(shifts), self.lateness.estimates(seen), shifts)
         return np.nan_to_num(shifts)[groups] * records.domain.length

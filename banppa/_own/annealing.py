@@ -38,8 +38,7 @@ def annealed(sample: Table, by: str, prior: ShiftPrior) -> Array:
         means = (seen + _PRIOR_EVENTS) / (watched / volumes + _PRIOR_EVENTS)
         shapes, firmness = bumps / bumps.sum(1, keepdims=True), np.full(len(bumps), _HELD)
         aligner = Aligner(by, shapes, firmness, means, Gains(), MOST_REACH)
-        evidence = aligner.evidence(sample)[1]
-        shifts = aligner.learnt(prior, evidence).estimates(evidence)[groups]
+        shifts = aligner.learnt(prior, aligner.evidence(sample)[1])[1][groups]
     return shifts
 
 

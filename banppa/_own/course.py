@@ -77,8 +77,9 @@ class Course:
     def _views(self) -> _Views:
         if self._last is None or self._last.lens is not self.lens:
             shards, traits = self.shards.update(viewed, self.lens)
-            once = shards.update(_first_copy, self.lens.n_copies)[0] if self.lens.n_copies > 1 else shards
-            self._last = _Views(self.lens, Traits.joined(traits), self._recut(once), self._recut(shards))
+            copied, n_copies = self._recut(shards), self.lens.n_copies
+            once = self._recut(shards.update(_first_copy, n_copies)[0]) if n_copies > 1 else copied
+            self._last = _Views(self.lens, Traits.joined(traits), once, copied)
         return self._last
 
     def _recut(self, shards: Shards) -> Shards:

@@ -93,9 +93,7 @@ class _Turns:
     def _learnt(self, aligner: Aligner, names: Array, evidence: Array) -> tuple[Aligner, Array]:
         """The aligner with its prior learnt, and the groups' shifts. One that has a first shift is kept near it."""
         gaps = aligner.tried - np.array([self.first.get(name, np.nan) for name in names.tolist()])[:, None]
-        evidence = evidence - np.nan_to_num(gaps / _TETHER) ** 2 / 2
-        aligner = aligner.learnt(self.prior, evidence)
-        return aligner, aligner.estimates(evidence)
+        return aligner.learnt(self.prior, evidence - np.nan_to_num(gaps / _TETHER) ** 2 / 2)
 
 
 def _blind_to(engine: Engine, by: str | None, sample: Table) -> Engine:
